@@ -1,0 +1,1 @@
+"""The mathematics: costs, the round, prediction, bounds and baselines."""

@@ -1,0 +1,74 @@
+"""The round of dual-regularized ADMM, for one robot or for many at once."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pcadmm_ros.core.arrays import Array, apply, scale, size
+from pcadmm_ros.core.links import Links
+
+AUTO_REGULARIZATION = 1e-7  # ερ where epsilon is auto; its error stays far below the tracking lag.
+
+
+class Admm:
+    """The variables z_ij on a group's links, and the parts of a round that touch them.
+
+    With δ = 1 / (1 + ερ), robot i
+
+    1. solves x_i = argmin f_i(x) + ½⟨x, `stiffness` x⟩ − ⟨x, `pull()`⟩,
+    2. sends x_i and s_ij = z_ij − ρ x_i to each neighbor j,
+    3. moves z_ij toward ρ x_j + (1 − 2δ) s_ji, by the share `relaxation`.
+
+    This is the paper's update, with z sent relative to x, so that the fixed point stays exact
+    while the two ends of a link briefly disagree on ρ.
+    """
+
+    def __init__(
+        self, links: Links, rho: Array, x: Array, epsilon: float | str, relaxation: float
+    ) -> None:
+        self.links = links
+        self._epsilon = epsilon
+        self._relaxation = relaxation
+        self._set_penalty(rho)
+        self.restart(x)
+
+    def restart(self, x: Array) -> None:
+        """Let every link rest at its robot's x, where it pulls in no direction."""
+        self.z = self.at_rest(x)
+
+    def at_rest(self, x: Array) -> Array:
+        """Return ρ x_i for each link."""
+        return apply(self.rho, x.take(self.links.owner, axis=0))
+
+    def reconnect(self, links: Links, rho: Array, x: Array) -> None:
+        """Change the links or their penalties. Those that stay keep their pull on x."""
+        s = self.send(x)
+        if links is not self.links:
+            s = links.carry(self.links, s, np.zeros((len(links), x.shape[1])))
+        self.links = links
+        self._set_penalty(rho)
+        self.z = self.at_rest(x) + s
+
+    def pull(self) -> Array:
+        """Return Σ_j δ z_ij for each robot."""
+        return self.links.total(self._delta * self.z)
+
+    def send(self, x: Array) -> Array:
+        """Return s_ij for each link."""
+        return self.z - self.at_rest(x)
+
+    def receive(self, x: Array, s: Array, heard: Array | None) -> None:
+        """Take the far end's x_j and s_ji on each link. One not `heard` keeps its z."""
+        change = apply(self.rho, x) + self._reflection * s - self.z
+        share = self._relaxation if heard is None else self._relaxation * heard[:, None]
+        self.z = self.z + share * change
+
+    def _set_penalty(self, rho: Array) -> None:
+        self.rho = rho
+        if isinstance(self._epsilon, str):
+            self._delta = np.full((len(rho), 1), 1 / (1 + AUTO_REGULARIZATION))
+        else:
+            self._delta = 1 / (1 + self._epsilon * size(rho))
+        self._reflection = 1 - 2 * self._delta
+        self.stiffness = self.links.total(scale(self._delta, rho))
+        """Σ_j δρ for each robot."""

@@ -1,0 +1,65 @@
+"""Stacks of small vectors and matrices, one row a robot or a link.
+
+An *operator* is a stack of matrices, shape (rows, n, n), or of scalars, shape (rows, 1).
+The scalar form keeps one-dimensional costs and plain penalties cheap.
+"""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def apply(operator: Array, vectors: Array) -> Array:
+    """Multiply each vector by its operator."""
+    if operator.ndim == 2:
+        return operator * vectors
+    return (operator @ vectors[..., None])[..., 0]
+
+
+def invert(operator: Array) -> Array:
+    return 1.0 / operator if operator.ndim == 2 else np.linalg.inv(operator)
+
+
+def add(first: Array, second: Array) -> Array:
+    """Add two operators of either form."""
+    if first.ndim == second.ndim:
+        return first + second
+    scalars, matrices = (first, second) if first.ndim == 2 else (second, first)
+    return matrices + scalars[..., None] * np.eye(matrices.shape[-1])
+
+
+def scale(factors: Array, operator: Array) -> Array:
+    """Multiply each operator by its factor; `factors` has shape (rows, 1)."""
+    return operator * (factors if operator.ndim == 2 else factors[..., None])
+
+
+def size(operator: Array) -> Array:
+    """Return the mean eigenvalue of each operator, shape (rows, 1)."""
+    if operator.ndim == 2:
+        return operator
+    return np.trace(operator, axis1=1, axis2=2)[:, None] / operator.shape[-1]
+
+
+@cache
+def _triangle(n: int) -> tuple[Array, Array, Array]:
+    rows, columns = np.triu_indices(n)
+    places = np.zeros((n, n), int)
+    places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+    return rows, columns, places
+
+
+def pack(matrices: Array) -> Array:
+    """Keep the upper triangle of each symmetric matrix, row by row."""
+    rows, columns, _ = _triangle(matrices.shape[-1])
+    return matrices[:, rows, columns]
+
+
+def unpack(triangles: Array, n: int) -> Array:
+    """Undo `pack`."""
+    return triangles[:, _triangle(n)[2]]

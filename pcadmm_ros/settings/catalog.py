@@ -1,0 +1,319 @@
+"""Every setting, declared once.
+
+ROS parameters, launch arguments, `--help` and docs/settings.md all derive from `Settings`.
+"""
+
+from __future__ import annotations
+
+import difflib
+import reprlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from pcadmm_ros.errors import InputError
+from pcadmm_ros.settings.kinds import (
+    Choice,
+    Flag,
+    Keywords,
+    Kind,
+    Names,
+    Number,
+    Optional,
+    Text,
+    Vector,
+    structured,
+)
+
+MAX_ROBOTS = 100_000
+POSE = Optional(Vector(('x', 'y', 'yaw')))
+AUTO = ('auto',)
+ROUNDS = Number(0, 10_000, whole=True)
+DEVIATION = Number(1e-5, 1e4)
+
+
+@dataclass(frozen=True)
+class Spec:
+    """What there is to know about one setting."""
+
+    default: Any
+    kind: Kind
+    unit: str
+    help: str
+    own: bool  # Each robot may have its own value.
+    live: bool  # `ros2 param set` may change it on a running robot.
+
+
+def setting(
+    default: Any, kind: Kind, unit: str, help: str, *, own: bool = False, live: bool = False
+) -> Any:
+    spec = Spec(default, kind, unit, help, own or live, live)
+    return field(default=kind.read(default), metadata={'spec': spec})
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The checked settings of a fleet. Make them with `Settings().updated({...})`."""
+
+    # The fleet
+    robots: tuple[str, ...] = setting(25, Names(MAX_ROBOTS), '', 'The robots of the fleet')
+    topology: str = setting(
+        'geometric',
+        Text(),
+        '',
+        'Who talks to whom: geometric, ring, line, star, complete, radio, '
+        'or a file with two names a line',
+    )
+    radius: float = setting(7, Number(1e-3, 1e7), 'm', 'Link range')
+    frame: str = setting('map', Text(), '', 'The frame that the fleet shares')
+    use_sim_time: bool = setting(False, Flag(), '', 'Take the time from /clock')
+
+    # The solver
+    period: float = setting(0.1, Number(1e-3, 3600), 's', 'Time between steps, T_s')
+    prediction_rounds: int = setting(5, ROUNDS, '', 'Rounds on the predicted cost, N_P')
+    correction_rounds: int = setting(5, ROUNDS, '', 'Rounds on the observed cost, N_C')
+    rho: float | str = setting('auto', Number(1e-12, 1e12, words=AUTO), '', 'The penalty')
+    epsilon: float | str = setting(
+        'auto', Number(0, 1e12, words=AUTO), '', 'The dual regularization; auto is 1e-7 / rho'
+    )
+    relaxation: float = setting(
+        0.9, Number(0.01, 1), '', 'Share of the new z in each round; the paper has 1'
+    )
+    dual_prediction: bool = setting(True, Flag(), '', 'Extrapolate z from the last two steps')
+    problem: str = setting(
+        'tracking', Text(), '', 'tracking, paper, or a Cost as module:Class or file.py:Class'
+    )
+    cost_args: dict[str, Any] | None = setting(
+        None, Optional(Keywords()), '', 'Keyword arguments for a Cost of your own', own=True
+    )
+    frequency: float | str = setting(
+        'printed',
+        Number(-1e3, 1e3, words=('printed', 'slow')),
+        'rad/s',
+        "Of the paper's costs: printed is pi/80 - 1, slow is pi/80",
+    )
+
+    # The target and the sensors
+    process_noise: float = setting(
+        0.1, Number(1e-9, 1e6), 'm^2/s^3', "Spectral density of the target's acceleration"
+    )
+    target_height: float = setting(0, Number(-1e5, 1e5), 'm', 'Height of the target')
+    target_start: tuple[float, ...] | None = setting(
+        None,
+        Optional(Vector(('x', 'y'))),
+        'm',
+        'Where the target starts, to about 1 m; needed only where ranges leave two answers',
+    )
+    stale_after: float = setting(
+        2, Number(1e-3, 1e6), 's', 'The target is lost when no robot has measured it for this long'
+    )
+    range_sd: float = setting(0.3, DEVIATION, 'm', 'Noise of a range', live=True)
+    bearing_sd: float = setting(0.035, Number(1e-6, 1.5), 'rad', 'Noise of a bearing', live=True)
+    position_sd: float = setting(
+        0.3, DEVIATION, 'm', 'Noise of a position that states none', live=True
+    )
+    range_bias: float = setting(0, Number(-1e4, 1e4), 'm', 'Subtracted from each range', live=True)
+    height: float = setting(0, Number(-1e5, 1e5), 'm', 'Height of the range sensor', live=True)
+
+    # A robot's inputs
+    pose_topic: str = setting(
+        'odom', Text(), '', 'Own pose: Odometry, PoseStamped or PoseWithCovarianceStamped', own=True
+    )
+    range_topic: str = setting('range', Text(), '', 'Distance to the target: Range', own=True)
+    detection_topic: str = setting(
+        'detection', Text(), '', "The target in the robot's frame: PointStamped", own=True
+    )
+    bearing_topic: str = setting(
+        'bearing',
+        Text(),
+        '',
+        "Direction to the target in the robot's frame: Vector3Stamped",
+        own=True,
+    )
+    position_topic: str = setting(
+        'position',
+        Text(),
+        '',
+        'The target in the shared frame: PoseWithCovarianceStamped',
+        own=True,
+    )
+    data_topic: str = setting(
+        'data', Text(), '', 'Live data for a Cost of your own: Float64MultiArray', own=True
+    )
+    start_pose: tuple[float, ...] | None = setting(
+        None, POSE, 'm, rad', "The origin of the robot's odometry in the shared frame", own=True
+    )
+    fixed_pose: tuple[float, ...] | None = setting(
+        None,
+        POSE,
+        'm, rad',
+        'The pose of a robot that never moves, in place of a pose topic',
+        own=True,
+    )
+    sensor_offset: tuple[float, ...] | None = setting(
+        None, POSE, 'm, rad', 'The pose of the sensor on the robot', own=True
+    )
+    pose_timeout: float = setting(
+        1.5, Number(0.01, 1e9), 's', 'A measurement needs a pose this close in time', live=True
+    )
+    broadcast_tf: bool = setting(
+        False, Flag(), '', 'Broadcast the estimate as the frame NAME/target', live=True
+    )
+
+    # Following
+    follow: bool = setting(
+        False, Flag(), '', 'Drive toward the target; this knows no obstacles', live=True
+    )
+    standoff: float = setting(2, Number(0.1, 1e4), 'm', 'Distance kept from the target', live=True)
+    clearance: float = setting(
+        0.6, Number(0.01, 1e3), 'm', 'Distance kept between the centers of robots', live=True
+    )
+    max_speed: float = setting(1.5, Number(1e-3, 100), 'm/s', 'Speed limit', live=True)
+    max_turn_rate: float = setting(3, Number(1e-3, 100), 'rad/s', 'Turn rate limit', live=True)
+    stamped_cmd_vel: bool | str = setting(
+        'auto',
+        Flag(AUTO),
+        '',
+        'Send TwistStamped in place of Twist; auto does from Jazzy on',
+        own=True,
+    )
+
+    # Simulation
+    sensor: str = setting(
+        'range_bearing',
+        Choice(('range_bearing', 'range', 'bearing', 'position', 'none')),
+        '',
+        'What a simulated robot senses',
+        own=True,
+    )
+    sensor_range: float = setting(
+        6, Number(1e-3, 1e7), 'm', 'How far a simulated sensor reaches', own=True
+    )
+    loss: float = setting(0, Number(0, 1), '', 'Chance that a packet misses a receiver')
+    delay: float = setting(0, Number(0, 60), 's', 'Time that a packet takes')
+    duration: float | None = setting(
+        None, Optional(Number(1e-3, 1e8)), 's', 'How long to run; with none, simulate runs 60 s'
+    )
+    seed: int = setting(0, Number(0, 2**32 - 1, whole=True), '', 'Seed of all that is random')
+
+    # Processes
+    processes: int | str = setting(
+        'auto',
+        Number(1, 1000, whole=True, words=AUTO),
+        '',
+        "How many processes the swarm's nodes share, up to one each",
+    )
+    intra_process: bool = setting(
+        False, Flag(), '', 'Robots in one process hand packets over in memory'
+    )
+    machines: int = setting(1, Number(1, 1000, whole=True), '', 'How many machines share the swarm')
+    machine: int = setting(
+        0, Number(0, 999, whole=True), '', 'Which of them this is; machine 0 also runs the world'
+    )
+
+    # Files and pictures
+    angle_unit: str = setting(
+        'auto', Choice(('auto', 'rad', 'deg')), '', 'Of the angles in a CSV recording'
+    )
+    animate: bool = setting(False, Flag(), '', 'With --out, also write animation.gif')
+    rviz: bool = setting(False, Flag(), '', 'From a launch file, also start RViz')
+    gui: bool = setting(True, Flag(), '', "Show Gazebo's window")
+
+    own: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """Each robot's own settings, by its name."""
+    given: frozenset[str] = field(default=frozenset(), compare=False)
+    """The settings that were stated and not left to their default."""
+
+    @property
+    def rounds(self) -> int:
+        return self.prediction_rounds + self.correction_rounds
+
+    @property
+    def tracking(self) -> bool:
+        return self.problem == 'tracking'
+
+    def updated(self, values: Mapping[str, Any]) -> Settings:
+        """Return a copy with `values` checked and applied, over robots' own values too."""
+        changes = {name: read_value(name, value) for name, value in values.items()}
+        roster = structured(values.get('robots'))
+        if isinstance(roster, Mapping):
+            own = {
+                robot: _read_own(robot, entry)
+                for robot, entry in zip(changes['robots'], roster.values(), strict=True)
+            }
+        else:
+            staying = set(changes.get('robots', self.own))
+            own = {
+                robot: {name: value for name, value in entry.items() if name not in changes}
+                for robot, entry in self.own.items()
+                if robot in staying
+            }
+        own = {robot: entry for robot, entry in own.items() if entry}
+        result = replace(self, **changes, own=own, given=self.given | set(changes))
+        result._check_together()
+        return result
+
+    def for_robot(self, name: str) -> Settings:
+        """Return the settings as one robot sees them."""
+        return replace(self, **self.own[name]) if name in self.own else self
+
+    def each(self, name: str) -> list[Any]:
+        """Return one setting for every robot, in the order of `robots`."""
+        shared = getattr(self, name)
+        return [self.own.get(robot, {}).get(name, shared) for robot in self.robots]
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return what was stated, as plain data that `updated` reads back."""
+        values = {name: _plain(getattr(self, name)) for name in SPECS if name in self.given}
+        if self.own:
+            values['robots'] = {robot: _plain(self.own.get(robot, {})) for robot in self.robots}
+        return values
+
+    def _check_together(self) -> None:
+        if self.rounds == 0:
+            raise InputError(
+                'prediction_rounds and correction_rounds are both 0, so the robots would never '
+                'talk; set one of them to at least 1'
+            )
+        if self.problem not in ('tracking', 'paper') and ':' not in self.problem:
+            raise InputError(
+                f'problem must be tracking, paper or module:Class, not {self.problem!r}'
+            )
+
+
+SPECS: dict[str, Spec] = {
+    item.name: item.metadata['spec'] for item in fields(Settings) if item.metadata
+}
+
+
+def read_value(name: str, value: Any) -> Any:
+    """Check one setting and return its value as it was meant."""
+    if name not in SPECS:
+        near = difflib.get_close_matches(str(name).lower(), SPECS, n=1, cutoff=0.5)
+        remedy = f'did you mean {near[0]}?' if near else '`pcadmm --help` lists the settings'
+        raise InputError(f'unknown setting {name!r}; {remedy}')
+    spec = SPECS[name]
+    try:
+        return spec.kind.read(value)
+    except (ValueError, TypeError, OverflowError):
+        unit = f' ({spec.unit})' if spec.unit else ''
+        raise InputError(f'{name} must be {spec.kind}{unit}, not {reprlib.repr(value)}') from None
+
+
+def _read_own(robot: str, entry: Any) -> dict[str, Any]:
+    try:
+        if not isinstance(entry or {}, Mapping):
+            raise InputError(f'expected its settings, as name: value, not {reprlib.repr(entry)}')
+        own = {name: read_value(name, value) for name, value in (entry or {}).items()}
+        for name in own:
+            if not SPECS[name].own:
+                raise InputError(f'{name} is one value for the whole fleet; set it for all robots')
+    except InputError as error:
+        raise InputError(f'robot {robot}: {error}') from None
+    return own
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {name: _plain(item) for name, item in value.items()}
+    return list(value) if isinstance(value, tuple) else value

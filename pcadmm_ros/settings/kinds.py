@@ -1,0 +1,164 @@
+"""The kinds of value that a setting takes, read from YAML, the command line or Python."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import yaml
+
+
+class Kind(Protocol):
+    """A set of allowed values. `str(kind)` describes it, as in "must be ..."."""
+
+    def read(self, value: Any) -> Any:
+        """Return `value` as it was meant, or raise ValueError."""
+
+
+def structured(value: Any) -> Any:
+    """Read text that spells a list or a map as one; its items stay text."""
+    if isinstance(value, str) and value.lstrip().startswith(('[', '{')):
+        try:
+            return yaml.load(value, yaml.BaseLoader)
+        except (yaml.YAMLError, RecursionError) as error:
+            raise ValueError from error
+    return value
+
+
+@dataclass(frozen=True)
+class Number:
+    low: float
+    high: float
+    whole: bool = False
+    words: tuple[str, ...] = ()
+
+    def read(self, value: Any) -> Any:
+        if isinstance(value, str) and value.strip().lower() in self.words:
+            return value.strip().lower()
+        if isinstance(value, bool) or not isinstance(value, (str, numbers.Real)):
+            raise ValueError
+        number = float(value)
+        if not self.low <= number <= self.high or (self.whole and number != math.floor(number)):
+            raise ValueError
+        return int(number) if self.whole else number
+
+    def __str__(self) -> str:
+        what = 'a whole number' if self.whole else 'a number'
+        return ' or '.join([*self.words, f'{what} from {self.low:g} to {self.high:g}'])
+
+
+@dataclass(frozen=True)
+class Flag:
+    words: tuple[str, ...] = ()
+
+    def read(self, value: Any) -> Any:
+        text = str(value).strip().lower()
+        if text in self.words:
+            return text
+        if text in ('true', 'yes', 'on', '1'):
+            return True
+        if text in ('false', 'no', 'off', '0'):
+            return False
+        raise ValueError
+
+    def __str__(self) -> str:
+        return ' or '.join([*self.words, 'true', 'false'])
+
+
+@dataclass(frozen=True)
+class Choice:
+    words: tuple[str, ...]
+
+    def read(self, value: Any) -> str:
+        if str(value).strip().lower() not in self.words:
+            raise ValueError
+        return str(value).strip().lower()
+
+    def __str__(self) -> str:
+        return ' or '.join(self.words)
+
+
+@dataclass(frozen=True)
+class Text:
+    def read(self, value: Any) -> str:
+        text = value.strip() if isinstance(value, str) else ''
+        if not text or not text.isprintable():
+            raise ValueError
+        return text
+
+    def __str__(self) -> str:
+        return 'text'
+
+
+@dataclass(frozen=True)
+class Vector:
+    parts: tuple[str, ...]
+
+    def read(self, value: Any) -> tuple[float, ...]:
+        items = structured(value)
+        if isinstance(items, str):
+            items = items.split(',')
+        if isinstance(items, Mapping) or len(items) != len(self.parts):
+            raise ValueError
+        return tuple(Number(-1e8, 1e8).read(item) for item in items)
+
+    def __str__(self) -> str:
+        return f'a list of numbers, [{", ".join(self.parts)}]'
+
+
+@dataclass(frozen=True)
+class Keywords:
+    def read(self, value: Any) -> dict[str, Any]:
+        try:
+            value = yaml.safe_load(value) if isinstance(value, str) else value
+        except yaml.YAMLError as error:
+            raise ValueError from error
+        if not isinstance(value, Mapping):
+            raise ValueError
+        return {str(name): item for name, item in value.items()}
+
+    def __str__(self) -> str:
+        return 'a map from names to values'
+
+
+@dataclass(frozen=True)
+class Optional:
+    kind: Kind
+
+    def read(self, value: Any) -> Any:
+        value = structured(value) if isinstance(self.kind, Vector) else value
+        blank = isinstance(value, str) and value.strip().lower() in ('', 'none', 'null')
+        if value is None or blank or (isinstance(value, (list, tuple)) and not value):
+            return None
+        return self.kind.read(value)
+
+    def __str__(self) -> str:
+        return f'none or {self.kind}'
+
+
+@dataclass(frozen=True)
+class Names:
+    """A count or a list of names; a map stands for its keys."""
+
+    most: int
+
+    def read(self, value: Any) -> tuple[str, ...]:
+        value = structured(value)
+        if isinstance(value, str) and ',' in value:
+            value = value.split(',')
+        if not isinstance(value, (list, tuple, Mapping)):
+            count = Number(1, self.most, whole=True).read(value)
+            return tuple(f'robot_{index}' for index in range(count))
+        names = tuple(Text().read(str(name) if type(name) is int else name) for name in value)
+        if not 0 < len(names) <= self.most or len(set(names)) < len(names):
+            raise ValueError
+        return names
+
+    def __str__(self) -> str:
+        return (
+            f'a count from 1 to {self.most}, a list of distinct names, '
+            "or a map from name to that robot's own settings"
+        )
