@@ -1,0 +1,1 @@
+"""Graphs, the packet format, and the agent: packets and time in, packets out."""

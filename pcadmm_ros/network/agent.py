@@ -1,0 +1,233 @@
+"""The agent: packets and time in, packets and answers out. It does no I/O and reads no clock."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Generic, NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from pcadmm_ros.core.arrays import Array
+from pcadmm_ros.core.solver import Answer, Solver
+from pcadmm_ros.core.steps import step_at, step_time
+from pcadmm_ros.network.neighborhood import Neighborhood
+from pcadmm_ros.network.packet import BadPacketError, Codec, Packet
+from pcadmm_ros.network.peer import Peer
+from pcadmm_ros.settings import Settings
+
+BUSY = 0.9  # The share of a step over which the rounds' deadlines are spread.
+
+
+class Output(NamedTuple):
+    packets: Sequence[bytes] = ()
+    """One for each member, to all of its neighbors."""
+    step: int | None = None
+    """Set where this step's `Agent.answer` has just become ready."""
+
+
+class Agent(Generic[Answer]):
+    """Runs the steps and rounds of one robot, or of the robots that share a process.
+
+    Robots of one agent share the arithmetic and nothing else: they too hear each other only
+    through packets. A round ends when every live neighbor has been heard or its deadline passes,
+    and a step begins on time whatever is left of the last one.
+    """
+
+    def __init__(
+        self,
+        make_solver: Callable[[], Solver[Answer]],
+        graph: nx.Graph,
+        settings: Settings,
+        session: int,
+    ) -> None:
+        self._make_solver = make_solver
+        self.settings = settings
+        self._session = session
+        self.solver = solver = make_solver()
+        self._codec = Codec(settings, solver.x_width, solver.notes.shape[1], solver.s_width)
+        self.neighborhood = Neighborhood(solver.members, graph, settings, self._codec)
+        self.deliver = self.neighborhood.deliver
+        self.answer: Answer | None = None
+        self.step: int | None = None
+        self.rounds_done = 0
+        """In the last step that has ended."""
+        self.overruns = 0
+        self.resets = 0
+        self._round = self._rounds = settings.rounds
+        self._start = self._end = -math.inf
+        self._reset_before = -math.inf
+        self._slot = 0.0
+
+    @property
+    def busy(self) -> bool:
+        """Whether rounds of this step remain."""
+        return self._round < self._rounds
+
+    @property
+    def wake_at(self) -> float:
+        """When `advance` has work even if no packet comes."""
+        return self._start + (self._round + 1) * self._slot if self.busy else self._end
+
+    def step_due(self, now: float) -> bool:
+        return not self._reset_before <= now < self._end
+
+    def awaited(self) -> list[Peer]:
+        """Return the live neighbors that have not yet reached this round."""
+        turn = self._turn()
+        return [peer for peer in self.neighborhood.peers if peer.live and peer.newest < turn]
+
+    def advance(self, now: float) -> Output | None:
+        """Do the next thing that is due, which is at most one round; None if nothing is."""
+        if now < self._reset_before:
+            self._reset()
+        if now >= self._end:
+            return self._cut_short() if self.busy else self._begin(now)
+        if not self.busy or (now < self.wake_at and self.awaited()):
+            return None
+        self._receive()
+        self._round += 1
+        return self._continue(now)
+
+    def is_twin(self, robot: int, data: bytes) -> bool:
+        """Tell whether a packet on a member's own topic comes from a second robot of its name."""
+        try:
+            return (
+                not self._session - self.resets
+                <= self._codec.read(data, robot).session
+                <= (self._session)
+            )
+        except BadPacketError:
+            return False
+
+    def disagreement(self) -> list[float]:
+        """Return, for each member, the distance to the neighbor that is farthest off."""
+        self._connect()
+        packets = [peer.last for peer in self.neighborhood.live]
+        heard = np.array([packet is not None for packet in packets], bool)
+        distance = self.solver.disagreement(self._gather(packets)[0]) * heard
+        worst = self.solver.links.merge(np.maximum, np.zeros(len(self.solver.members)), distance)
+        return worst.tolist()
+
+    def _turn(self) -> int:
+        return (self.step or 0) * self._rounds + self._round
+
+    def _begin(self, now: float) -> Output:
+        period = self.settings.period
+        self.rounds_done = self._completed if self.step is not None else 0
+        self.step = step = step_at(now, period)
+        self._start, self._end = now, step_time(step + 1, period)
+        self._reset_before = step_time(step - 1, period)
+        self._slot = BUSY * (self._end - now) / self._rounds
+        self._round = 0
+        self.neighborhood.begin_step(step, now)
+        self._connect()
+        self.solver.observe(step * period)
+        self._notes = [row.tobytes() for row in self.solver.notes]
+        return self._continue(now)
+
+    def _continue(self, now: float) -> Output:
+        self._completed = self._round
+        corrected = self._round == self.settings.correction_rounds
+        if corrected:
+            self._conclude()
+        return Output(self._send(now) if self.busy else (), self.step if corrected else None)
+
+    def _conclude(self) -> None:
+        self.answer = self.solver.answer()
+        self.solver.predict()
+
+    def _cut_short(self) -> Output:
+        self._receive()
+        self._completed = self._round + 1
+        self.overruns += self._completed < self._rounds
+        unanswered = self._round < self.settings.correction_rounds
+        self._round = self._rounds
+        if unanswered:
+            self._conclude()
+        return Output((), self.step if unanswered else None)
+
+    def _reset(self) -> None:
+        """The clock has stepped back, so all that we know is of a future that will not be."""
+        self.solver = self._make_solver()
+        self.neighborhood.forget()
+        self._session += 1
+        self.resets += 1
+        self.step = self.answer = None
+        self._round = self._rounds
+        self._end = self._reset_before = -math.inf
+
+    def _connect(self) -> None:
+        if self.neighborhood.changed:
+            self.solver.connect(self.neighborhood.links())
+
+    def _send(self, now: float) -> list[bytes]:
+        links, neighborhood, turn = self.solver.links, self.neighborhood, self._turn()
+        x, s = self.solver.send()
+        x_bytes, s_bytes, peers = x.tobytes(), s.tobytes(), links.peer.astype(float).tobytes()
+        x_size, s_size = 8 * x.shape[1], self._codec.s_size
+        spans = zip(links.first.tolist(), (links.first + links.degree).tolist(), strict=True)
+        return [
+            self._codec.write(
+                robot,
+                self._session,
+                turn,
+                now,
+                neighborhood.positions[row],
+                neighborhood.echo(row, turn),
+                (
+                    x_bytes[row * x_size : (row + 1) * x_size],
+                    self._notes[row],
+                    peers[8 * first : 8 * last],
+                    s_bytes[first * s_size : last * s_size],
+                ),
+            )
+            for row, (robot, (first, last)) in enumerate(
+                zip(self.solver.members, spans, strict=True)
+            )
+        ]
+
+    def _receive(self) -> None:
+        self._connect()
+        turn, live = self._turn(), self.neighborhood.live
+        packets = [peer.take(turn) for peer in live]
+        if not any(packets):
+            return
+        heard = None if all(packets) else np.array([packet is not None for packet in packets])
+        news = [
+            packet if packet and packet.step != peer.noted else None
+            for peer, packet in zip(live, packets, strict=True)
+        ]
+        if any(news):
+            self._hear(news)
+        self.solver.receive(*self._gather(packets), heard)
+
+    def _hear(self, packets: list[Packet | None]) -> None:
+        for peer, packet in zip(self.neighborhood.live, packets, strict=True):
+            if packet:
+                peer.noted = packet.step
+        blank = bytes(8 * self.solver.notes.shape[1])
+        if blank:
+            notes = _stack([packet.notes if packet else blank for packet in packets], len(blank))
+            heard = np.array([packet is not None for packet in packets])
+            self.solver.hear(notes, heard, self._ages(packets))
+
+    def _gather(self, packets: list[Packet | None]) -> tuple[Array, Array]:
+        """Join each link's x and s. A sender that does not hear us has no s for us: it is 0."""
+        size = self._codec.s_size
+        no_x, no_s = bytes(8 * self.solver.x_width), bytes(size)
+        x = [packet.x if packet else no_x for packet in packets]
+        s = [
+            packet.data[at : at + size] if packet and (at := packet.slots.get(peer.robot)) else no_s
+            for peer, packet in zip(self.neighborhood.live, packets, strict=True)
+        ]
+        return self.solver.translate(_stack(x, len(no_x)), _stack(s, size), self._ages(packets))
+
+    def _ages(self, packets: list[Packet | None]) -> Array:
+        step = self.step or 0
+        return np.array([step - packet.step if packet else 0 for packet in packets], int)
+
+
+def _stack(rows: list[bytes], size: int) -> Array:
+    return np.frombuffer(b''.join(rows), '<f8').reshape(len(rows), size // 8)

@@ -1,0 +1,120 @@
+"""Reads and writes the few ROS messages on the hot path as serialized bytes (plain CDR).
+
+rclpy takes over 100 µs to build an Odometry object, and a swarm handles thousands a second.
+The same readers serve live topics and bags. Tests hold every layout to rclpy's own.
+"""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Sequence
+from typing import NamedTuple
+
+LITTLE_ENDIAN = b'\x00\x01\x00\x00'
+ARRAY_HEAD = struct.Struct('<4s8xI4x')  # No dimensions, no offset, the count, padding.
+
+ODOMETRY = 'nav_msgs/msg/Odometry'
+POSE = 'geometry_msgs/msg/PoseStamped'
+POSE_WITH_COVARIANCE = 'geometry_msgs/msg/PoseWithCovarianceStamped'
+POINT = 'geometry_msgs/msg/PointStamped'
+VECTOR = 'geometry_msgs/msg/Vector3Stamped'
+RANGE = 'sensor_msgs/msg/Range'
+ARRAY = 'std_msgs/msg/Float64MultiArray'
+POSE_TYPES = (ODOMETRY, POSE, POSE_WITH_COVARIANCE)
+DOUBLES = {ODOMETRY: 85, POSE: 7, POSE_WITH_COVARIANCE: 43, POINT: 3, VECTOR: 3}
+
+
+class Stamped(NamedTuple):
+    """A message with a header; `values` are its numbers in the order of its definition."""
+
+    t: float
+    frame: str
+    values: Sequence[float]
+    child: str = ''
+    """An Odometry's child frame."""
+
+
+def read_stamped(data: bytes, kind: str) -> Stamped:
+    """Read one of the types above; a Range gives (min_range, max_range, range).
+
+    Raises ValueError on bytes that are no such message.
+    """
+    try:
+        order = _byte_order(data)
+        seconds, nanoseconds = struct.unpack_from(order + 'iI', data, 4)
+        t = (seconds * 10**9 + nanoseconds) / 10**9
+        frame, at = _read_text(data, 12, order)
+        if kind == RANGE:
+            return Stamped(
+                t, frame, struct.unpack_from(order + '3f', data, _aligned(at + 1, 4) + 4)
+            )
+        child, at = _read_text(data, at, order) if kind == ODOMETRY else ('', at)
+        values = struct.unpack_from(f'{order}{DOUBLES[kind]}d', data, _aligned(at, 8))
+        return Stamped(t, frame, values, child)
+    except struct.error:
+        raise ValueError(f'not a {kind}') from None
+
+
+def write_stamped(message: Stamped, kind: str) -> bytes:
+    """Write one of the types in `DOUBLES`; values left out are 0."""
+    data = LITTLE_ENDIAN + struct.pack('<iI', *split_time(message.t))
+    for text in (message.frame, message.child) if kind == ODOMETRY else (message.frame,):
+        encoded = text.encode() + b'\0'
+        data = _padded(data, 4) + struct.pack('<I', len(encoded)) + encoded
+    count = len(message.values)
+    return _padded(data, 8) + struct.pack(
+        f'<{count}d{8 * (DOUBLES[kind] - count)}x', *message.values
+    )
+
+
+def write_array(doubles: bytes) -> bytes:
+    """Wrap little-endian float64s as a Float64MultiArray."""
+    return ARRAY_HEAD.pack(LITTLE_ENDIAN, len(doubles) // 8) + doubles
+
+
+def read_array(data: bytes) -> bytes:
+    """Return a Float64MultiArray's data as little-endian float64s; nothing if it is malformed."""
+    count = (len(data) - ARRAY_HEAD.size) // 8
+    if count > 0 and data.startswith(ARRAY_HEAD.pack(LITTLE_ENDIAN, count)[:16]):
+        return data[ARRAY_HEAD.size : ARRAY_HEAD.size + 8 * count]
+    try:
+        order = _byte_order(data)
+        at = 8
+        for _ in range(struct.unpack_from(order + 'I', data, 4)[0]):
+            at = _aligned(_read_text(data, at, order)[1], 4) + 8
+        (count,) = struct.unpack_from(order + 'I', data, at + 4)
+        values = struct.unpack_from(f'{order}{count}d', data, _aligned(at + 8, 8))
+        return struct.pack(f'<{count}d', *values)
+    except struct.error:
+        return b''
+
+
+def read_clock(data: bytes) -> float:
+    seconds, nanoseconds = struct.unpack_from(_byte_order(data) + 'iI', data, 4)
+    return (seconds * 10**9 + nanoseconds) / 10**9
+
+
+def split_time(t: float) -> tuple[int, int]:
+    """Return seconds and nanoseconds, to the microsecond that a float holds of a Unix time."""
+    seconds, microseconds = divmod(round(t * 10**6), 10**6)
+    return seconds, microseconds * 1000
+
+
+def _byte_order(data: bytes) -> str:
+    if data[:2] not in (b'\x00\x00', b'\x00\x01'):
+        raise struct.error
+    return '<' if data[1] else '>'
+
+
+def _read_text(data: bytes, at: int, order: str) -> tuple[str, int]:
+    at = _aligned(at, 4)
+    (length,) = struct.unpack_from(order + 'I', data, at)
+    return data[at + 4 : at + 3 + length].decode(errors='replace'), at + 4 + length
+
+
+def _aligned(at: int, size: int) -> int:
+    return at + (4 - at) % size  # Alignment counts from the end of the 4-byte preamble.
+
+
+def _padded(data: bytes, size: int) -> bytes:
+    return data.ljust(_aligned(len(data), size), b'\0')

@@ -1,0 +1,89 @@
+"""Who talks to whom. The nodes of a graph are the robots' places in the fleet: 0, 1, ..."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+
+import networkx as nx
+import numpy as np
+
+from pcadmm_ros.core.arrays import Array
+from pcadmm_ros.errors import InputError
+
+SHAPES = {
+    'ring': nx.cycle_graph,
+    'line': nx.path_graph,
+    'star': lambda count: nx.star_graph(count - 1),
+    'complete': nx.complete_graph,
+}
+TOPOLOGIES = ('geometric', 'radio', *SHAPES)
+MAX_LINKS = 2_000_000
+MAX_RADIO_ROBOTS = 100  # Each listens to all the others.
+
+
+def natural_order(names: Iterable[str]) -> list[str]:
+    """Sort names so that robot_2 comes before robot_10."""
+
+    def key(name: str) -> tuple[list[str], str]:
+        parts = re.split(r'(\d+)', name)
+        return [part.zfill(30) if part.isdigit() else part for part in parts], name
+
+    return sorted(names, key=key)
+
+
+def named_topology(topology: str, positions: Array, radius: float) -> nx.Graph:
+    """Build one of `TOPOLOGIES`. For `radio` it holds every link that could ever be up."""
+    count = len(positions)
+    if topology == 'geometric':
+        return geometric(positions, radius)
+    if topology == 'radio':
+        if count > MAX_RADIO_ROBOTS:
+            raise InputError(
+                f'topology radio serves up to {MAX_RADIO_ROBOTS} robots, not {count}; use geometric'
+            )
+        topology = 'complete'
+    if topology == 'complete':
+        _check_size(count * (count - 1) // 2)
+    return SHAPES[topology](count) if count > 1 else nx.empty_graph(1)
+
+
+def geometric(positions: Array, radius: float) -> nx.Graph:
+    """Link robots within `radius`; where that leaves parts, link their closest pairs."""
+    from scipy.spatial import cKDTree  # Robots on other topologies never pay for the import.
+
+    tree = cKDTree(positions)
+    _check_size((tree.count_neighbors(tree, radius) - len(positions)) // 2)
+    graph = nx.empty_graph(len(positions))
+    graph.add_edges_from(tree.query_pairs(radius, output_type='ndarray').tolist())
+    while len(parts := sorted(nx.connected_components(graph), key=len)) > 1:
+        for part in parts[:-1]:
+            inside = sorted(part)
+            # Among any point's len(part) + 1 nearest there is one outside the part.
+            distance, near = tree.query(positions[inside], len(part) + 1)
+            distance[np.isin(near, inside)] = np.inf
+            row, column = np.unravel_index(distance.argmin(), distance.shape)
+            graph.add_edge(inside[row], int(near[row, column]))
+    return graph
+
+
+def check_connected(graph: nx.Graph, names: Sequence[str], source: str) -> None:
+    parts = sorted(nx.connected_components(graph), key=min)
+    if len(parts) > 1:
+        shown = ['{' + _some([names[robot] for robot in sorted(part)]) + '}' for part in parts]
+        raise InputError(
+            f'{source} is disconnected: it has {len(parts)} parts, {_some(shown)}; '
+            'add links that join them'
+        )
+
+
+def _some(items: list[str]) -> str:
+    return ', '.join(items[:8] + ['...'] * (len(items) > 8))
+
+
+def _check_size(links: int) -> None:
+    if links > MAX_LINKS:
+        raise InputError(
+            f'this topology has {links} links, over the limit of {MAX_LINKS}; '
+            'use a smaller radius or a sparser topology'
+        )

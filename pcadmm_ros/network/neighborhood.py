@@ -1,0 +1,99 @@
+"""The links of a group of robots: which are up, and what has come over them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Sequence
+
+import networkx as nx
+
+from pcadmm_ros.core.links import Links
+from pcadmm_ros.network.packet import UNKNOWN, BadPacketError, Codec
+from pcadmm_ros.network.peer import Patience, Peer
+from pcadmm_ros.settings import Settings
+
+WINDOW = 5  # Steps over which lag and loss are measured.
+
+
+class Neighborhood:
+    """Screens packets on entry, and brings links up and down as neighbors come and go."""
+
+    def __init__(
+        self, members: Sequence[int], graph: nx.Graph, settings: Settings, codec: Codec
+    ) -> None:
+        self.members = members
+        self.patience = Patience.at(settings.period)
+        self.of = [
+            [Peer(row, robot, sender, self.patience) for sender in sorted(graph.adj[robot])]
+            for row, robot in enumerate(members)
+        ]
+        """The peers of each member."""
+        self.peers = [peer for peers in self.of for peer in peers]
+        self.live: list[Peer] = []
+        """In the order of the last `Links` made."""
+        self.changed = False
+        self.positions: list[tuple[float, float]] = [(UNKNOWN, UNKNOWN)] * len(members)
+        """Where each member is, for a radio topology."""
+        self._radius = settings.radius if settings.topology == 'radio' else None
+        self._codec = codec
+        self._window = 0
+
+    def presume(self, graph: nx.Graph, now: float) -> None:
+        """Take all links to be up, for a fleet that starts at one instant."""
+        if self._radius is None:
+            for peer in self.peers:
+                peer.live, peer.heard_at, peer.neighbors = True, now, graph.adj[peer.sender]
+            self.changed = True
+
+    def deliver(self, peer: Peer, data: bytes, now: float) -> None:
+        """Take what came on the topic of `peer.sender`, whatever it is."""
+        try:
+            packet = self._codec.read(data, peer.sender)
+        except BadPacketError as error:
+            peer.refuse(str(error), now)
+            return
+        was_live = peer.live
+        if self._radius is not None and not (
+            math.dist(packet.position, self.positions[peer.row]) <= self._radius
+        ):
+            if was_live:
+                peer.forget()
+        elif peer.offer(packet, now):
+            peer.live = True
+            if packet.slots is not peer.neighbors and packet.turn == peer.newest:
+                peer.neighbors = packet.slots
+                self.changed = True
+        if peer.live != was_live:
+            self.changed = True
+
+    def begin_step(self, step: int, now: float) -> None:
+        for peer in self.peers:
+            if peer.live and now - peer.heard_at > self.patience.silence:
+                peer.drop()
+                self.changed = True
+        if step // WINDOW != self._window:
+            self._window = step // WINDOW
+            for peer in self.peers:
+                peer.close_window()
+
+    def forget(self) -> None:
+        for peer in self.peers:
+            peer.forget()
+        self.changed = True
+
+    def links(self) -> Links:
+        """Return the links that are up now."""
+        self.changed = False
+        self.live = [peer for peer in self.peers if peer.live]
+        neighbors: dict[int, Collection[int]] = {peer.sender: peer.neighbors for peer in self.live}
+        for robot, peers in zip(self.members, self.of, strict=True):
+            neighbors[robot] = [peer.sender for peer in peers if peer.live]
+        return Links(self.members, neighbors)
+
+    def echo(self, row: int, turn: int) -> tuple[float, float]:
+        """Tell each neighbor in turn how its packets lag, so it can work out the clock offset."""
+        peers = self.of[row]
+        if not peers:
+            return -1, UNKNOWN
+        peer = peers[turn % len(peers)]
+        return peer.sender, peer.lag

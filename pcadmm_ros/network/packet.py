@@ -1,0 +1,146 @@
+"""The packet on `xz`: an array of little-endian float64, laid out as in docs/packet.md."""
+
+from __future__ import annotations
+
+import math
+import struct
+import zlib
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pcadmm_ros.settings import Settings
+
+VERSION = 1
+LIMIT = 1e60  # No sound value is this large, and products of a few such do not overflow.
+UNKNOWN = 1e30  # Stands for a position or a lag that the sender does not know.
+MAX_STEP = 2**50
+
+_SEAL = struct.Struct('<2d')  # Version, checksum of all that follows.
+_HEADER = struct.Struct('<11d')
+_BODY = _SEAL.size + _HEADER.size
+
+
+class BadPacketError(ValueError):
+    """The text says what is wrong with the packet."""
+
+
+class Packet(NamedTuple):
+    """A checked packet. The arrays stay bytes until a round joins those of all links."""
+
+    sender: int
+    session: float
+    """Drawn anew each time that the sender starts."""
+    step: int
+    turn: int
+    """Rounds since time 0: step × rounds in a step + round."""
+    sent: float
+    position: tuple[float, float]
+    echo: tuple[float, float]
+    """A robot that the sender hears, and by how long that robot's packets lag."""
+    x: bytes
+    notes: bytes
+    slots: dict[int, int]
+    """For each of the sender's live neighbors, where its s begins in `data`."""
+    data: bytes
+
+
+class Codec:
+    """Writes and checks the packets of one fleet."""
+
+    def __init__(self, settings: Settings, x_width: int, notes_width: int, s_width: int) -> None:
+        shared = (
+            settings.robots,
+            settings.tracking,
+            settings.frame,
+            settings.prediction_rounds,
+            settings.correction_rounds,
+            settings.rho,
+            settings.epsilon,
+            x_width,
+        )
+        self._signature = zlib.crc32(ascii(shared).encode())
+        self._period = settings.period
+        self._rounds = settings.rounds
+        self._robots = len(settings.robots)
+        self._notes_at = _BODY + 8 * x_width
+        self._links_at = self._notes_at + 8 * notes_width
+        self.s_size = 8 * s_width
+        self._last: dict[int, Packet] = {}
+        self._slots: dict[int, tuple[bytes, dict[int, int]]] = {}
+
+    def write(
+        self,
+        sender: int,
+        session: float,
+        turn: int,
+        sent: float,
+        position: Sequence[float],
+        echo: Sequence[float],
+        body: Sequence[Any],
+    ) -> bytes:
+        """`body` holds the buffers of x, the notes, the neighbors, and the s of each."""
+        step, round_ = divmod(turn, self._rounds)
+        header = _HEADER.pack(
+            self._signature, self._period, sender, session, step, round_, sent, *position, *echo
+        )
+        sealed = b''.join((header, *body))
+        return _SEAL.pack(VERSION, zlib.crc32(sealed)) + sealed
+
+    def read(self, data: bytes, sender: int) -> Packet:
+        """Check a packet from the topic of `sender`, or raise BadPacketError."""
+        packet = self._last.get(sender)
+        if packet is None or packet.data != data:  # Robots of one group get the same bytes.
+            packet = self._last[sender] = self._parse(data, sender)
+        return packet
+
+    def _parse(self, data: bytes, expected: int) -> Packet:
+        if len(data) < _BODY or len(data) % 8:
+            raise BadPacketError('empty or cut short')
+        version, checksum = _SEAL.unpack_from(data)
+        if version != VERSION:
+            raise BadPacketError(f'not of packet version {VERSION}')
+        if checksum != zlib.crc32(data[_SEAL.size :]):
+            raise BadPacketError('damaged')
+        signature, period, sender, session, step, round_, sent, x, y, echoed, lag = (
+            _HEADER.unpack_from(data, _SEAL.size)
+        )
+        if period != self._period:
+            raise BadPacketError('of another period')
+        if signature != self._signature:
+            raise BadPacketError('of another dimension, frame, list of robots, rho or round count')
+        if sender != expected:
+            raise BadPacketError('from another robot than its topic says')
+        values = np.frombuffer(data, '<f8')
+        if not np.abs(values).max() < LIMIT:
+            raise BadPacketError('not finite')
+        degree, rest = divmod(len(data) - self._links_at, 8 + self.s_size)
+        if rest or not 0 <= degree < self._robots:
+            raise BadPacketError('of the wrong size')
+        if not (0 <= round_ < self._rounds and abs(step) < MAX_STEP):
+            raise BadPacketError('of an impossible round')
+        return Packet(
+            expected,
+            session,
+            int(step),
+            int(step) * self._rounds + int(round_),
+            sent,
+            (x, y) if abs(x) < UNKNOWN else (math.nan, math.nan),
+            (echoed, lag),
+            data[_BODY : self._notes_at],
+            data[self._notes_at : self._links_at],
+            self._read_slots(data, expected, degree),
+            data,
+        )
+
+    def _read_slots(self, data: bytes, sender: int, degree: int) -> dict[int, int]:
+        """Return the very same map for as long as the sender's neighbors stay the same."""
+        start = self._links_at + 8 * degree
+        listed = data[self._links_at : start]
+        known = self._slots.get(sender)
+        if known is None or known[0] != listed:
+            robots = struct.unpack(f'<{degree}d', listed)
+            slots = {int(robot): start + row * self.s_size for row, robot in enumerate(robots)}
+            known = self._slots[sender] = listed, slots
+        return known[1]

@@ -1,0 +1,133 @@
+"""What one robot knows of one neighbor: its packets, its clock, and whether it is alive."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from pcadmm_ros.network.packet import UNKNOWN, Packet
+
+CLOCK = 'from a clock that is too far off'
+LATE = 'too late'
+TWIN = 'from a second robot of that name'
+MAX_QUEUE = 100_000
+
+
+@dataclass(frozen=True)
+class Patience:
+    """How long a robot bears with a neighbor, in seconds."""
+
+    silence: float
+    delay: float
+    offset: float
+    handover: float
+    """After this much silence, another session is a restart and not a second robot."""
+
+    @classmethod
+    def at(cls, period: float) -> Patience:
+        return cls(max(0.6, 3 * period), max(1.5, 5 * period), max(0.25, period), 1.5 * period)
+
+
+class Peer:
+    """One end of a link: robot `robot` listening to `sender`."""
+
+    def __init__(self, row: int, robot: int, sender: int, patience: Patience) -> None:
+        self.row = row
+        self.robot = robot
+        self.sender = sender
+        self._patience = patience
+        self.refused: Counter[str] = Counter()
+        self.refused_at: dict[str, float] = {}
+        self.forget()
+
+    def forget(self) -> None:
+        self.live = False
+        self.heard_at = -math.inf
+        self.session: float | None = None
+        self.neighbors: Collection[int] = ()
+        self.last: Packet | None = None
+        """The last packet that a round used."""
+        self.newest = -math.inf
+        """The highest turn that has come."""
+        self.noted: int | None = None
+        """The step whose notes the solver has."""
+        self.loss = 0.0
+        self._used = -math.inf
+        self._queue: dict[int, Packet] = {}
+        self._count, self._counted_from = 0, math.nan
+        self._lag = self._earlier_lag = self._their_lag = UNKNOWN
+
+    @property
+    def lag(self) -> float:
+        """The least that its recent packets took by the two clocks: delay less offset."""
+        return min(self._lag, self._earlier_lag)
+
+    @property
+    def offset(self) -> float | None:
+        """How far its clock is ahead of ours, taking the delay to be the same both ways."""
+        if self.lag == UNKNOWN:
+            return None
+        if self._their_lag == UNKNOWN:
+            return -self.lag if self.lag < 0 else None
+        return (self._their_lag - self.lag) / 2
+
+    def offer(self, packet: Packet, now: float) -> bool:
+        """Queue a packet if it can be used."""
+        patience = self._patience
+        if packet.session != self.session:
+            if self.session is not None:
+                if now - self.heard_at < patience.handover:
+                    return self.refuse(TWIN, now)
+                self.forget()
+            self.session = packet.session
+        lag = now - packet.sent
+        if lag < self._lag:
+            self._lag = lag
+        if packet.echo[0] == self.robot:
+            self._their_lag = packet.echo[1]
+        if lag < -patience.offset or (
+            self._their_lag != UNKNOWN and abs(self._their_lag - self.lag) > 2 * patience.offset
+        ):
+            return self.refuse(CLOCK, now)
+        if lag > patience.delay:
+            return self.refuse(LATE, now)
+        self.heard_at = now
+        turn = packet.turn
+        if turn > self._used and turn not in self._queue and len(self._queue) < MAX_QUEUE:
+            self._queue[turn] = packet
+            self._count += 1
+            if turn > self.newest:
+                self.newest = turn
+        return True
+
+    def refuse(self, reason: str, now: float) -> bool:
+        self.refused[reason] += 1
+        self.refused_at[reason] = now
+        return False
+
+    def take(self, turn: int) -> Packet | None:
+        """Return the packet of this turn or, failing that, the newest earlier one not yet used."""
+        queue = self._queue
+        packet = queue.pop(turn, None)
+        if queue:
+            for earlier in sorted(queued for queued in queue if queued < turn)[::-1]:
+                dropped = queue.pop(earlier)
+                packet = packet or dropped
+        if packet is not None:
+            self._used, self.last = packet.turn, packet
+        return packet
+
+    def drop(self) -> None:
+        self.live, self.noted, self.last = False, None, None
+        self._queue.clear()
+
+    def close_window(self) -> None:
+        """Begin a new stretch of the lag and loss figures."""
+        if self._lag != UNKNOWN:
+            self._earlier_lag, self._lag = self._lag, UNKNOWN
+        sent = self.newest - self._counted_from
+        if 0 < sent < math.inf:
+            self.loss += 0.3 * (max(0.0, 1 - self._count / sent) - self.loss)
+        self._count, self._counted_from = 0, self.newest if self.live else math.nan

@@ -1,0 +1,1 @@
+"""Target tracking as a time-varying cost, the filters to judge it by, and following."""

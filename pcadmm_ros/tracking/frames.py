@@ -1,0 +1,85 @@
+"""Poses in the plane, and a robot's own pose at any recent time."""
+
+from __future__ import annotations
+
+import bisect
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+HISTORY = 4000  # Poses; seconds' worth at any usual rate.
+MAX_EXTRAPOLATION = 0.25  # s
+
+
+class Pose(NamedTuple):
+    t: float
+    x: float
+    y: float
+    yaw: float
+
+    def point(self, x: float, y: float) -> tuple[float, float]:
+        """Take a point from the frame that stands at this pose to the frame that it is given in."""
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        return self.x + cos * x - sin * y, self.y + sin * x + cos * y
+
+    def compose(self, inner: Pose) -> Pose:
+        """Do the same for a pose, whose time is kept."""
+        return Pose(inner.t, *self.point(inner.x, inner.y), self.yaw + inner.yaw)
+
+
+def rotate(quaternion: Sequence[float], vector: Sequence[float]) -> tuple[float, float, float]:
+    """Rotate by (x, y, z, w), which must not be zero but need not have unit length."""
+    x, y, z, w = quaternion
+    u, v, h = vector
+    scale = 2 / (x * x + y * y + z * z + w * w)
+    a, b, c = scale * (y * h - z * v), scale * (z * u - x * h), scale * (x * v - y * u)
+    return u + w * a + y * c - z * b, v + w * b + z * a - x * c, h + w * c + x * b - y * a
+
+
+def yaw_of(quaternion: Sequence[float]) -> float:
+    """Return the heading; NaN for a quaternion that is zero or not finite."""
+    if not 1e-6 < math.hypot(*quaternion) < 1e6:
+        return math.nan
+    x, y, _ = rotate(quaternion, (1, 0, 0))
+    return math.atan2(y, x)
+
+
+def quaternion_of(yaw: float) -> tuple[float, float, float, float]:
+    return 0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)
+
+
+class PoseHistory:
+    def __init__(self) -> None:
+        self._poses: list[Pose] = []
+
+    @property
+    def newest(self) -> Pose | None:
+        return self._poses[-1] if self._poses else None
+
+    def add(self, pose: Pose) -> None:
+        bisect.insort(self._poses, pose, key=lambda known: known.t)
+        if len(self._poses) > HISTORY:
+            del self._poses[: HISTORY // 4]
+
+    def at(self, t: float, until: float, timeout: float) -> Pose | None:
+        """Return the pose at time t from those stamped up to `until`, if one is near enough."""
+        poses = self._poses
+        end = bisect.bisect_right(poses, until, key=lambda known: known.t)
+        if not end:
+            return None
+        index = min(bisect.bisect_left(poses, t, hi=end, key=lambda known: known.t), end - 1)
+        before, after = poses[max(index - 1, 0)], poses[index]
+        nearest = before if abs(before.t - t) < abs(after.t - t) else after
+        if abs(nearest.t - t) > timeout:
+            return None
+        span = after.t - before.t
+        if not 0 < span <= 2 * timeout or nearest.t == t:
+            return nearest._replace(t=t)
+        # Poses that came in a clump say little of the speed, so go no farther than a few spans.
+        ahead = min(t - after.t, MAX_EXTRAPOLATION, 3 * span) / span
+        return Pose(
+            t,
+            after.x + ahead * (after.x - before.x),
+            after.y + ahead * (after.y - before.y),
+            after.yaw + ahead * ((after.yaw - before.yaw + math.pi) % math.tau - math.pi),
+        )

@@ -1,0 +1,73 @@
+"""Measurements of the target as one table, whether they come from a file, a topic or a world."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pcadmm_ros.core.arrays import Array
+
+MEASUREMENT = np.dtype(
+    [
+        ('t', float),
+        ('robot', int),  # Its place in the fleet.
+        ('robot_x', float),  # The sensor's pose in the shared frame at time t.
+        ('robot_y', float),
+        ('robot_yaw', float),
+        ('range', float),  # As read: the slant distance, with the bias still in it.
+        ('bearing', float),  # Counter-clockwise from robot_yaw.
+        ('target_x', float),
+        ('target_y', float),
+        ('cov_xx', float),  # Of target_x and target_y, where the sensor states it.
+        ('cov_xy', float),
+        ('cov_yy', float),
+    ]
+)
+"""A row holds a range, a bearing, both, a position, or only the robot's pose. NaN is "absent"."""
+
+MAX_COORDINATE = 1e8  # m; ten times any UTM coordinate.
+MAX_RANGE = 1e6  # m
+
+
+def measurements(count: int = 0, **columns: Any) -> Array:
+    """Return `count` rows with the given columns and NaN in the others."""
+    rows = np.empty(count, MEASUREMENT)
+    rows.view(float)[:] = np.nan
+    for name, values in {'robot': 0, **columns}.items():
+        rows[name] = values
+    return rows
+
+
+def sees_target(rows: Array) -> Array:
+    """Return which rows hold a reading, and not only a pose."""
+    return ~(np.isnan(rows['range']) & np.isnan(rows['bearing']) & np.isnan(rows['target_x']))
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Screened measurements, sorted by time: every value is finite and in range, or NaN."""
+
+    robots: tuple[str, ...]
+    rows: Array
+    left_out: Counter[str] = field(default_factory=Counter)
+    """How many rows or readings were not used, by reason."""
+
+
+@dataclass(frozen=True)
+class Truth:
+    """The target's true path."""
+
+    t: Array
+    xy: Array
+
+    def at(self, t: Array) -> Array:
+        """Interpolate the path; NaN outside it and in its gaps."""
+        xy = np.stack([np.interp(t, self.t, column, np.nan, np.nan) for column in self.xy.T], -1)
+        if len(self.t) > 1:
+            gaps = np.diff(self.t)
+            after = np.clip(np.searchsorted(self.t, t), 1, len(gaps))
+            xy[gaps[after - 1] > max(2.0, 10 * np.median(gaps))] = np.nan
+        return xy

@@ -1,0 +1,35 @@
+"""How the target is taken to move."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from pcadmm_ros.core.arrays import Array
+from pcadmm_ros.tracking.belief import Belief
+
+
+class ConstantVelocity:
+    """Constant velocity in the plane, with white acceleration of spectral density `noise`."""
+
+    def __init__(self, noise: float) -> None:
+        self.noise = noise
+
+    def forward(self, belief: Belief, seconds: float) -> Belief:
+        transition, unit_noise = _matrices(seconds)
+        covariance = transition @ belief.covariance @ transition.T + self.noise * unit_noise
+        moved = Belief(belief.mean @ transition.T, covariance)
+        moved.forget(~moved.located)
+        return moved
+
+    def wander(self, seconds: Array) -> Array:
+        """Return the variance of the position about a straight path after `seconds`, per axis."""
+        return self.noise / 3 * np.abs(seconds) ** 3
+
+
+@lru_cache(maxsize=32)
+def _matrices(dt: float) -> tuple[Array, Array]:
+    transition = np.array([[1, dt], [0, 1]])
+    noise = np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
+    return np.kron(transition, np.eye(2)), np.kron(noise, np.eye(2))

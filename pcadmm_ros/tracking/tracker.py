@@ -1,0 +1,224 @@
+"""Target tracking as a time-varying cost that the robots minimize together."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pcadmm_ros.core.arrays import Array
+from pcadmm_ros.core.averaging import AdmmAveraging, Averaging
+from pcadmm_ros.core.links import Links
+from pcadmm_ros.core.solver import Solver
+from pcadmm_ros.core.steps import step_time
+from pcadmm_ros.settings import Settings
+from pcadmm_ros.tracking import survey
+from pcadmm_ros.tracking.belief import WIDTH, Belief, information_of, shifted
+from pcadmm_ros.tracking.census import Census
+from pcadmm_ros.tracking.evidence import MeasurementModel
+from pcadmm_ros.tracking.measurements import measurements, sees_target
+from pcadmm_ros.tracking.motion import ConstantVelocity
+
+NEVER = -1e12  # s
+GRID = 256.0  # m; the origin of the arithmetic stays on this grid, near the target.
+MAX_LATENESS = 2.0  # s, beyond a period; older measurements are refused.
+LEAST_SHARE = 0.1  # Of its prior information, that the rounds must leave a robot.
+ORIGIN, SURVEY, CENSUS = slice(2), slice(2, 2 + survey.WIDTH), slice(2 + survey.WIDTH, None)
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Each robot's estimate of the target at time t, in the shared frame."""
+
+    t: float
+    state: Array
+    """x, y, vx, vy"""
+    covariance: Array
+    located: Array
+    """False while a robot has no idea where the target is."""
+    measured_at: Array
+    """The newest stamp of any robot's measurement that it has heard of."""
+
+
+class Tracker(Solver[Estimates]):
+    """Robot i's cost is its prior plus N times its own measurements since the last step.
+
+    The mean of these costs is that of a central filter. They are quadratic, so the rounds run
+    on their coefficients (Y, y) and the estimate is Y⁻¹y. In terms of the state this is ADMM with
+    a matrix penalty on each link that is itself passed along by the round, so the penalty follows
+    the information and the reflection cannot overshoot at a robot that knows nothing.
+
+    The prediction rounds carry on with the same cost; the next step folds it into the prior.
+    """
+
+    x_width = WIDTH + 1  # The last value is `measured_at`.
+
+    def __init__(
+        self, members: Sequence[int], settings: Settings, averaging: type[Averaging] = AdmmAveraging
+    ) -> None:
+        super().__init__(members)
+        count = len(members)
+        self._settings = settings
+        self._motion = ConstantVelocity(settings.process_noise)
+        self.model = MeasurementModel(settings, self._motion)
+        self._averaging = averaging(self.links, WIDTH, settings)
+        self.s_width = self._averaging.s_width
+        self._survey = survey.Survey(count, settings.period)
+        self.census = Census(members, len(settings.robots))
+        self.row_of: Array = np.zeros(len(settings.robots), int)
+        """The row that takes each robot's measurements."""
+        self.row_of[list(members)] = np.arange(count)
+        self.used: Array = np.zeros(count, int)
+        self.refused: dict[int, Counter[str]] = defaultdict(Counter)
+        self._waiting = measurements()
+        self._step: int | None = None
+        self._t = 0.0
+        self._origin: Array = np.zeros(2)
+        self._measured_at = self._measured_before = np.full((count, 1), NEVER)
+        self._hinted = np.full(count, settings.target_start is not None)
+        self._prior = self._own = Belief.blank(count).cost()
+        self._averaging.restart(self._prior, self._own)
+        self.notes = self._write_notes()
+        self._theirs: Array = np.zeros((0, self.notes.shape[1]))
+        self._their_step: Array = np.zeros(0, int)
+
+    def feed(self, rows: Array) -> None:
+        """Queue screened measurements; each is used in the first step at or after its stamp."""
+        self._waiting = np.concatenate([self._waiting, rows]) if len(self._waiting) else rows
+
+    def connect(self, links: Links) -> None:
+        silence = np.zeros((len(links), self.notes.shape[1]))
+        self._theirs = links.carry(self.links, self._theirs, silence)
+        self._their_step = links.carry(self.links, self._their_step, np.zeros(len(links), int))
+        self._averaging.connect(links)
+        super().connect(links)
+
+    def observe(self, t: float) -> None:
+        period = self._settings.period
+        step = round(t / period)
+        last_step = step if self._step is None else self._step
+        self._step, self._t = step, step_time(step, period)
+        elapsed = (step - last_step) * period
+        prior = self._motion.forward(self._belief(), elapsed)
+        rows = self._due()
+        owner = self.row_of[rows['robot']]
+        self._recenter(prior, rows)
+        self.census.advance(step, self.links, self._theirs[:, CENSUS], self._their_step)
+        self._survey.advance(
+            step - last_step,
+            self.links,
+            self._theirs[:, SURVEY],
+            self._offsets(),
+            last_step - self._their_step,
+            elapsed * prior.mean[:, 2:],
+        )
+        np.add.at(self.used, owner, 1)
+        np.maximum.at(self._measured_at[:, 0], owner, rows['t'])
+        fresh = (self._measured_at > self._measured_before)[:, 0]
+        self._measured_before = self._measured_at.copy()
+
+        evidence = self.model.weigh(rows, owner, prior, self._t, self._origin)
+        self._survey.add(evidence.moments, evidence.constraints)
+        if (self._survey.mend(prior, fresh) | self._take_hint(prior, owner)).any():
+            evidence = self.model.weigh(rows, owner, prior, self._t, self._origin)
+        self._prior = prior.cost()
+        self._own = self._prior + self.census.count[:, None] * evidence.cost
+        self._averaging.restart(self._prior, self._own)
+        self.notes = self._write_notes()
+
+    def hear(self, notes: Array, heard: Array | None, age: Array) -> None:
+        rows = slice(None) if heard is None else heard
+        self._theirs[rows] = notes[rows]
+        self._their_step[rows] = (self._step or 0) - age[rows]
+
+    def translate(self, x: Array, s: Array, age: Array) -> tuple[Array, Array]:
+        offsets = self._offsets()
+        if offsets.any():
+            x = np.concatenate([shifted(x[:, :WIDTH], offsets), x[:, WIDTH:]], axis=1)
+            s = shifted(s, offsets)
+        if age.any():
+            # An older step's cost is a belief like any other, but its z means nothing now.
+            x, s = x.copy(), s * (age == 0)[:, None]
+            for steps in set(age.tolist()) - {0}:
+                belief = Belief.minimizing(x[age == steps, :WIDTH])
+                moved = self._motion.forward(belief, steps * self._settings.period)
+                x[age == steps, :WIDTH] = moved.cost()
+        return x, s
+
+    def send(self) -> tuple[Array, Array]:
+        x, s = self._averaging.send()
+        return np.concatenate([x, self._measured_at], axis=1), s
+
+    def receive(self, x: Array, s: Array, heard: Array | None) -> None:
+        self._averaging.receive(x[:, :WIDTH], s, heard)
+        stamps = x[:, WIDTH:] if heard is None else np.where(heard[:, None], x[:, WIDTH:], NEVER)
+        self._measured_at = self.links.merge(np.maximum, self._measured_at, stamps)
+
+    def answer(self) -> Estimates:
+        belief = self._belief()
+        belief.mean[:, :2] += self._origin
+        stamps = self._measured_at[:, 0].copy()
+        return Estimates(self._t, belief.mean, belief.covariance, belief.located, stamps)
+
+    def predict(self) -> None:
+        pass
+
+    def disagreement(self, x: Array) -> Array:
+        ours, theirs = self._belief(), Belief.minimizing(x[:, :WIDTH])
+        distance = np.hypot(*(theirs.mean - ours.mean[self.links.owner])[:, :2].T)
+        return distance * (theirs.located & ours.located[self.links.owner])
+
+    def _belief(self) -> Belief:
+        """Minimize the cost as the rounds have left it, or the robot's own where they cancel."""
+        cost = self._averaging.mean()
+        if len(self.links):
+            margin = np.linalg.eigvalsh(information_of(cost - LEAST_SHARE * self._prior))[:, :1]
+            cost = np.where(margin > 0, cost, self._own)
+        return Belief.minimizing(cost)
+
+    def _due(self) -> Array:
+        due = self._waiting['t'] <= self._t
+        rows, self._waiting = self._waiting[due], self._waiting[~due]
+        rows = rows[sees_target(rows)]
+        late = rows['t'] < self._t - self._settings.period - MAX_LATENESS
+        for row in self.row_of[rows['robot'][late]].tolist():
+            self.refused[row]['too late'] += 1
+        return rows[~late]
+
+    def _recenter(self, prior: Belief, rows: Array) -> None:
+        """Keep the numbers small, so that UTM coordinates cost no accuracy."""
+        located = prior.located
+        surveyed = self._theirs[:, SURVEY][:, -1] > 0
+        if located.any():
+            anchor = self._origin + prior.mean[located.argmax(), :2]
+        elif len(rows):
+            side = 'robot' if np.isnan(rows['target_x'][0]) else 'target'
+            anchor = np.array([rows[f'{side}_x'][0], rows[f'{side}_y'][0]])
+        elif surveyed.any():
+            anchor = self._theirs[surveyed.argmax(), ORIGIN]
+        else:
+            return
+        if np.abs(anchor - self._origin).max() > GRID:
+            origin = GRID * np.round(anchor / GRID)
+            prior.mean[located, :2] += self._origin - origin
+            self._survey.shift(self._origin - origin)
+            self._origin = origin
+
+    def _offsets(self) -> Array:
+        return self._theirs[:, ORIGIN] - self._origin
+
+    def _take_hint(self, prior: Belief, owner: Array) -> Array:
+        """Linearize about `target_start` at robots that measure but have never had a track."""
+        wanted = np.zeros(len(self._hinted), bool)
+        if self._hinted.any():
+            self._hinted &= prior.spread > 0.5
+            wanted[owner] = (self._hinted & (prior.spread > 8))[owner]
+            hint = np.array(self._settings.target_start) - self._origin
+            prior.fuse(np.flatnonzero(wanted), hint[None], np.eye(2)[None])
+        return wanted
+
+    def _write_notes(self) -> Array:
+        origins = np.tile(self._origin, (len(self.members), 1))
+        return np.concatenate([origins, self._survey.notes(), self.census.bits], axis=1)
