@@ -1,0 +1,1 @@
+"""The `pcadmm` command, one module a subcommand."""

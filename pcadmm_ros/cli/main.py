@@ -1,0 +1,108 @@
+"""The entry point: reads the command line, runs a command, and turns failures into a status."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import re
+import signal
+import sys
+import textwrap
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+from pcadmm_ros import __version__
+from pcadmm_ros.errors import InputError, RunError
+from pcadmm_ros.settings import SPECS
+
+COMMANDS = {
+    'swarm': 'Run real ROS 2 nodes with simulated sensors, until Ctrl-C or the duration',
+    'robot': "Run one robot's node, fed by real topics",
+    'simulate': 'Run the same swarm without ROS, as fast as it goes',
+    'track': 'Play a CSV file or a ROS 2 bag through the swarm',
+    'paper': "Reproduce the paper's experiment, figures and table",
+    'tune': "Report the paper's bounds and search for the best settings",
+    'status': 'Show the health of each robot of a running fleet',
+}
+ASSIGNMENT = re.compile(r'([^/\s:=]+):=(.*)', re.DOTALL)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    # The matrices are tiny; BLAS threads would only spin. This must come before numpy loads.
+    for variable in ('OPENBLAS_NUM_THREADS', 'OMP_NUM_THREADS', 'MKL_NUM_THREADS'):
+        os.environ.setdefault(variable, '1')
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        return _run(list(sys.argv[1:] if arguments is None else arguments))
+    except (InputError, RunError) as error:
+        print(f'pcadmm: {error}', file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        print('pcadmm: interrupted', file=sys.stderr)
+        return 0
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+
+
+def _run(arguments: list[str]) -> int:
+    split = arguments.index('--ros-args') if '--ros-args' in arguments else len(arguments)
+    arguments, ros_arguments = arguments[:split], arguments[split:]
+    matches = [ASSIGNMENT.fullmatch(argument) for argument in arguments]
+    overrides = {match[1]: match[2] for match in matches if match}
+    rest = [argument for argument, match in zip(arguments, matches, strict=True) if not match]
+    command = import_module(f'pcadmm_ros.cli.{rest[0]}') if rest and rest[0] in COMMANDS else None
+    parser = _parser(command)
+    options, unknown = parser.parse_known_args(rest)
+    if unknown:
+        raise InputError(f'unknown argument {unknown[0]!r}; write a setting as name:=value')
+    if command is None:
+        parser.print_help()
+        return 2
+
+    from pcadmm_ros.cli.call import Call
+    from pcadmm_ros.cli.ros_arguments import split_ros_arguments
+    from pcadmm_ros.files.config import load_settings
+    from pcadmm_ros.files.output import prepare_output
+
+    config, parameters, options.ros_arguments = split_ros_arguments(ros_arguments, options.config)
+    settings = load_settings(config, {**parameters, **overrides})
+    if options.out is not None:
+        prepare_output(options.out)
+    summary = command.run(Call(settings, options.out, options.json, options))
+    if options.json:
+        print(json.dumps(summary, allow_nan=False), flush=True)
+    return 1 if summary.get('failure') else 0
+
+
+def _parser(command: ModuleType | None) -> argparse.ArgumentParser:
+    style = {'epilog': _settings_help(), 'formatter_class': argparse.RawDescriptionHelpFormatter}
+    parser = argparse.ArgumentParser(
+        prog='pcadmm',
+        usage='%(prog)s COMMAND [--config FILE] [--out DIR] [--json] [name:=value ...]',
+        description='Distributed prediction-correction ADMM for robot fleets.',
+        **style,  # type: ignore[arg-type]
+    )
+    parser.add_argument('--version', action='version', version=__version__)
+    commands = parser.add_subparsers(metavar='COMMAND', prog='pcadmm')
+    for name, purpose in COMMANDS.items():
+        own = commands.add_parser(name, help=purpose, description=purpose, **style)  # type: ignore[arg-type]
+        own.add_argument('--config', type=Path, metavar='FILE', help='settings, as YAML')
+        own.add_argument('--out', type=Path, metavar='DIR', help='write the results here')
+        own.add_argument('--json', action='store_true', help='print only the summary, as JSON')
+        if command is not None and command.__name__.endswith(f'.{name}'):
+            getattr(command, 'add_arguments', lambda parser: None)(own)
+    return parser
+
+
+def _settings_help() -> str:
+    lines = ['settings, as name:=value, with their defaults:']
+    for name, spec in SPECS.items():
+        label = f'  {name}:={str(spec.default).lower()}'.ljust(30)
+        text = spec.help + (f' ({spec.unit})' if spec.unit else '')
+        lines += textwrap.wrap(text, 100, initial_indent=label, subsequent_indent=' ' * 30)
+    return '\n'.join(lines)

@@ -1,0 +1,1 @@
+"""Configs and recordings in; estimates, summaries and pictures out."""

@@ -1,0 +1,1 @@
+"""Nodes, parameters, processes and Gazebo: the only folder that imports rclpy."""

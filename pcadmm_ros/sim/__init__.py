@@ -1,0 +1,1 @@
+"""Worlds, faulty links, the in-memory swarm and the batched engine."""

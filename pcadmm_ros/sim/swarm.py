@@ -1,0 +1,107 @@
+"""The in-memory swarm: the agents that run in ROS nodes, over faulty links, in simulated time."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Sequence
+from typing import Generic
+
+import networkx as nx
+
+from pcadmm_ros.core.solver import Answer, Solver
+from pcadmm_ros.network.agent import Agent
+from pcadmm_ros.network.peer import Peer
+from pcadmm_ros.settings import Settings
+from pcadmm_ros.sim.faults import Channel, ClockOffset, Crash, Fault, Freeze
+
+TICK = 1e-6  # s; the least that time moves, whatever rounding does to a clock's offset.
+
+
+class MemorySwarm(Generic[Answer]):
+    """One agent for each of `groups`. A fault of a robot strikes the whole of its group."""
+
+    def __init__(
+        self,
+        make_solver: Callable[[Sequence[int]], Solver[Answer]],
+        graph: nx.Graph,
+        settings: Settings,
+        groups: Sequence[Sequence[int]],
+        faults: Collection[Fault],
+        start: float,
+    ) -> None:
+        self._make_solver = make_solver
+        self._graph = graph
+        self._settings = settings
+        self._groups = groups
+        self._faults = faults
+        self._channel = Channel(faults, settings.seed)
+        self._sessions = itertools.count(0, 1 << 20)
+        self._changes = sorted({t for fault in faults for t in (fault.start, fault.end)})
+        self._group_of = {robot: index for index, group in enumerate(groups) for robot in group}
+        self.agents: dict[int, Agent[Answer]] = {}
+        """Those that are running, by group."""
+        self.offsets = [0.0] * len(groups)
+        """Each group's clock less the true time."""
+        self.now = start
+        self.packets = 0
+        self._apply_faults()
+        for agent in self.agents.values():
+            agent.neighborhood.presume(graph, start)
+
+    def run_until(self, end: float) -> Iterator[tuple[int, Answer]]:
+        """Run all that happens before `end`; yield each answer with its group."""
+        while self.now < end:
+            if self._changes and self._changes[0] <= self.now:
+                self._apply_faults()
+            yield from self._settle()
+            wakes = [agent.wake_at - self.offsets[group] for group, agent in self._awake.items()]
+            due = min([*wakes, self._channel.next_arrival, *self._changes[:1], math.inf])
+            self.now = min(max(due, self.now + TICK), end)
+
+    def _settle(self) -> Iterator[tuple[int, Answer]]:
+        """Let the agents work, a round each in turn, until none has anything to do now."""
+        working = True
+        while working:
+            for peer, data in self._channel.arrivals(self.now):
+                group = self._group_of[peer.robot]
+                if group in self._awake:
+                    self._awake[group].deliver(peer, data, self.now + self.offsets[group])
+            working = False
+            for group, agent in self._awake.items():
+                output = agent.advance(self.now + self.offsets[group])
+                if output is None:
+                    continue
+                working = True
+                for robot, data in zip(self._groups[group], output.packets, strict=False):
+                    self.packets += len(self._listeners[robot])
+                    for peer in self._listeners[robot]:
+                        self._channel.send(peer, data, self.now)
+                if output.step is not None and agent.answer is not None:
+                    yield group, agent.answer
+
+    def _apply_faults(self) -> None:
+        self._changes = [t for t in self._changes if t > self.now]
+        active = [fault for fault in self._faults if fault.active(self.now)]
+        off = {self._group_of[fault.robot] for fault in active if isinstance(fault, Crash)}
+        hung = {self._group_of[fault.robot] for fault in active if isinstance(fault, Freeze)}
+        self.offsets = [0.0] * len(self._groups)
+        for fault in active:
+            if isinstance(fault, ClockOffset):
+                self.offsets[self._group_of[fault.robot]] += fault.seconds
+        self.agents = {
+            group: self.agents.get(group) or self._start(members)
+            for group, members in enumerate(self._groups)
+            if group not in off
+        }
+        self._awake = {group: agent for group, agent in self.agents.items() if group not in hung}
+        self._listeners: dict[int, list[Peer]] = defaultdict(list)
+        for agent in self.agents.values():
+            for peer in agent.neighborhood.peers:
+                self._listeners[peer.sender].append(peer)
+
+    def _start(self, members: Sequence[int]) -> Agent[Answer]:
+        return Agent(
+            lambda: self._make_solver(members), self._graph, self._settings, next(self._sessions)
+        )
