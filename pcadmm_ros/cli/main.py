@@ -76,7 +76,9 @@ def _run(arguments: list[str]) -> int:
     summary = command.run(Call(settings, options.out, options.json, options))
     if options.json:
         print(json.dumps(summary, allow_nan=False), flush=True)
-    return 1 if summary.get('failure') else 0
+    if summary.get('failure'):
+        raise RunError(summary['failure'])
+    return 0
 
 
 def _parser(command: ModuleType | None) -> argparse.ArgumentParser:

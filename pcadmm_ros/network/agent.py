@@ -75,7 +75,7 @@ class Agent(Generic[Answer]):
 
     def awaited(self) -> list[Peer]:
         """Return the live neighbors that have not yet reached this round."""
-        turn = self._turn()
+        turn = self.turn
         return [peer for peer in self.neighborhood.peers if peer.live and peer.newest < turn]
 
     def advance(self, now: float) -> Output | None:
@@ -110,7 +110,9 @@ class Agent(Generic[Answer]):
         worst = self.solver.links.merge(np.maximum, np.zeros(len(self.solver.members)), distance)
         return worst.tolist()
 
-    def _turn(self) -> int:
+    @property
+    def turn(self) -> int:
+        """The round under way, counted from time 0."""
         return (self.step or 0) * self._rounds + self._round
 
     def _begin(self, now: float) -> Output:
@@ -163,7 +165,7 @@ class Agent(Generic[Answer]):
             self.solver.connect(self.neighborhood.links())
 
     def _send(self, now: float) -> list[bytes]:
-        links, neighborhood, turn = self.solver.links, self.neighborhood, self._turn()
+        links, neighborhood, turn = self.solver.links, self.neighborhood, self.turn
         x, s = self.solver.send()
         x_bytes, s_bytes, peers = x.tobytes(), s.tobytes(), links.peer.astype(float).tobytes()
         x_size, s_size = 8 * x.shape[1], self._codec.s_size
@@ -190,7 +192,7 @@ class Agent(Generic[Answer]):
 
     def _receive(self) -> None:
         self._connect()
-        turn, live = self._turn(), self.neighborhood.live
+        turn, live = self.turn, self.neighborhood.live
         packets = [peer.take(turn) for peer in live]
         if not any(packets):
             return

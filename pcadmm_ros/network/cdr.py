@@ -6,6 +6,7 @@ The same readers serve live topics and bags. Tests hold every layout to rclpy's 
 
 from __future__ import annotations
 
+import math
 import struct
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -57,14 +58,17 @@ def read_stamped(data: bytes, kind: str) -> Stamped:
 
 def write_stamped(message: Stamped, kind: str) -> bytes:
     """Write one of the types in `DOUBLES`; values left out are 0."""
-    data = LITTLE_ENDIAN + struct.pack('<iI', *split_time(message.t))
-    for text in (message.frame, message.child) if kind == ODOMETRY else (message.frame,):
-        encoded = text.encode() + b'\0'
-        data = _padded(data, 4) + struct.pack('<I', len(encoded)) + encoded
+    data = _header(message.t, [message.frame, message.child][: 2 if kind == ODOMETRY else 1])
     count = len(message.values)
     return _padded(data, 8) + struct.pack(
         f'<{count}d{8 * (DOUBLES[kind] - count)}x', *message.values
     )
+
+
+def write_range(t: float, frame: str, distance: float) -> bytes:
+    """Write a Range with no limits. Readers from before it had a variance ignore that field."""
+    data = _padded(_header(t, [frame]) + b'\0', 4)
+    return data + struct.pack('<5f', 0, 0, math.inf, distance, 0)
 
 
 def write_array(doubles: bytes) -> bytes:
@@ -98,6 +102,14 @@ def split_time(t: float) -> tuple[int, int]:
     """Return seconds and nanoseconds, to the microsecond that a float holds of a Unix time."""
     seconds, microseconds = divmod(round(t * 10**6), 10**6)
     return seconds, microseconds * 1000
+
+
+def _header(t: float, frames: Sequence[str]) -> bytes:
+    data = LITTLE_ENDIAN + struct.pack('<iI', *split_time(t))
+    for frame in frames:
+        encoded = frame.encode() + b'\0'
+        data = _padded(data, 4) + struct.pack('<I', len(encoded)) + encoded
+    return data
 
 
 def _byte_order(data: bytes) -> str:

@@ -1,0 +1,83 @@
+"""What the user sees: the live view of a swarm, and the summary of any run."""
+
+from __future__ import annotations
+
+from collections import deque
+from typing import Any
+
+from pcadmm_ros.cli.call import Call, Summary, table
+
+BARS = '▁▂▃▄▅▆▇█'
+LINES = {
+    'robots': 'robots',
+    'processes': 'processes',
+    'steps': 'steps',
+    'rate': 'answers a second, per robot',
+    'least_share_of_steps': 'share of steps, worst robot',
+    'rounds_per_step': 'rounds a step',
+    'overruns': 'steps cut short',
+    'measurements': 'measurements',
+    'located': 'share of steps with a track',
+    'rmse': 'RMSE',
+    'centralized_rmse': 'RMSE of a central filter',
+    'consensus_rmse': 'RMSE of the consensus filter',
+    'rmse_ratio': "RMSE ÷ the central filter's",
+    'nees': 'NEES (2 is honest)',
+    'error': 'error, ‖x − x*‖ / N',
+    'disagreement': 'disagreement',
+    'packets': 'packets',
+}
+IN_METERS = ('rmse', 'centralized_rmse', 'consensus_rmse', 'disagreement')
+
+
+def show_summary(call: Call, summary: Summary) -> None:
+    unit = ' m' if call.settings.tracking else ''
+    rows = [
+        (label, _number(summary[key]) + unit * (key in IN_METERS))
+        for key, label in LINES.items()
+        if summary.get(key) is not None
+    ]
+    call.say(table(rows))
+    for reason, count in summary.get('left_out', {}).items():
+        call.say(f'left out or mended, {count} times: {reason}')
+    if call.out is not None:
+        call.say(f'results are in {call.out}')
+
+
+class LiveView:
+    """On a terminal, one line that is redrawn, so that warnings scroll above it."""
+
+    def __init__(self, call: Call, robots: int) -> None:
+        self._call = call
+        self._robots = robots
+        self._terminal = call.stream.isatty()
+        self._errors: deque[float] = deque(maxlen=12)
+
+    def __call__(self, elapsed: float, figures: dict[str, Any]) -> None:
+        unit = ' m' if self._call.settings.tracking else ''
+        parts = [
+            f'{elapsed:4.0f} s',
+            f'{figures["robots_up"]}/{self._robots} robots up',
+            f'{figures["rate"]:.1f} Hz',
+        ]
+        for key, label in (('rmse', 'error'), ('disagreement', 'disagreement')):
+            if figures[key] is not None:
+                parts.append(f'{label} {figures[key]:#.2g}{unit}')
+        if not self._terminal:
+            self._call.say('  '.join(parts))
+            return
+        if figures['rmse']:
+            self._errors.append(figures['rmse'])
+        top = max(self._errors, default=1)
+        parts.append(''.join(BARS[round(7 * error / top)] for error in self._errors))
+        # Wrapping is off while the line is drawn, and the cursor goes back to its start.
+        line = '\x1b[2K\x1b[?7l' + '  '.join(parts) + '\x1b[?7h\r'
+        print(line, end='', file=self._call.stream, flush=True)
+
+    def close(self) -> None:
+        if self._terminal:
+            print('\r\x1b[2K', end='', file=self._call.stream, flush=True)
+
+
+def _number(value: float) -> str:
+    return str(value) if isinstance(value, int) else f'{value:.4g}'

@@ -1,0 +1,52 @@
+"""`pcadmm robot NAME`: one robot's node, fed by real topics."""
+
+from __future__ import annotations
+
+import argparse
+import time
+from difflib import get_close_matches
+
+from pcadmm_ros.cli.call import Call, Summary
+from pcadmm_ros.cli.display import show_summary
+from pcadmm_ros.errors import InputError
+from pcadmm_ros.files.output import write_summary
+from pcadmm_ros.files.problem import load_costs
+from pcadmm_ros.files.topology import load_graph
+from pcadmm_ros.ros.requirements import check_for_ros, require_ros
+from pcadmm_ros.sim.world import posts
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument('name', metavar='NAME', help='which robot of the config this is')
+
+
+def run(call: Call) -> Summary:
+    settings, name = call.settings, call.options.name
+    check_for_ros(settings)
+    if name not in settings.robots:
+        near = get_close_matches(name, settings.robots, 1)
+        remedy = f'did you mean {near[0]}? Otherwise add it' if near else 'add it'
+        raise InputError(f'{name!r} is not in the fleet; {remedy} to robots in the --config file')
+    index = settings.robots.index(name)
+    graph = load_graph(settings, posts(settings))
+    if not settings.tracking:
+        load_costs(settings, [index])
+    require_ros()
+    from pcadmm_ros.ros.host import Host, serve
+    from pcadmm_ros.ros.loop import Loop
+    from pcadmm_ros.ros.transforms import check_broadcast
+
+    check_broadcast(settings)
+    neighbors = ', '.join(settings.robots[peer] for peer in sorted(graph.adj[index]))
+    with Loop(settings, call.options.ros_arguments) as loop:
+        host = Host(loop, settings, graph, [index])
+        call.say(f'{name} is up and listens to {neighbors or "no one"}. Ctrl-C stops it.')
+        end = time.monotonic() + (settings.duration or float('inf'))
+        serve(loop, host, done=lambda: time.monotonic() >= end)
+    totals = host.totals()
+    rounds = totals.pop('rounds') / totals['steps'] if totals['steps'] else None
+    summary = {'robot': name, **totals, 'rounds_per_step': rounds}
+    if call.out is not None:
+        write_summary(call.out, summary)
+    show_summary(call, summary)
+    return summary

@@ -1,0 +1,58 @@
+"""`pcadmm simulate`: the swarm without ROS, as fast as it goes."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import networkx as nx
+import numpy as np
+
+from pcadmm_ros.cli.call import Call, Summary
+from pcadmm_ros.cli.display import show_summary
+from pcadmm_ros.core.optimizer import Optimizer
+from pcadmm_ros.core.paper_problem import PaperCosts
+from pcadmm_ros.files.output import write_optimization, write_tracking
+from pcadmm_ros.files.problem import load_costs
+from pcadmm_ros.files.topology import load_graph
+from pcadmm_ros.sim.optimization import optimize, second_half
+from pcadmm_ros.sim.tracking import count_readings, replay_centrally, simulate_world
+from pcadmm_ros.sim.world import posts
+
+DURATION = 60.0  # s, where none is set.
+
+
+def run(call: Call) -> Summary:
+    settings = call.settings
+    graph = load_graph(settings, posts(settings))
+    steps = max(round((settings.duration or DURATION) / settings.period), 1)
+    summary: Summary = {'problem': settings.problem, 'robots': len(settings.robots), 'steps': steps}
+    (_track if settings.tracking else _optimize)(call, graph, steps, summary)
+    show_summary(call, summary)
+    return summary
+
+
+def _track(call: Call, graph: nx.Graph, steps: int, summary: Summary) -> None:
+    settings = call.settings
+    result = simulate_world(settings, graph, steps, partial(call.progress, label='swarm'))
+    progress = partial(call.progress, label='central filter')
+    central = replay_centrally(settings, result.recording, range(steps + 1), progress)
+    result = replace(result, baselines={'centralized': central})
+    summary |= {'measurements': count_readings(result.recording), **result.figures()}
+    if call.out is not None:
+        write_tracking(call.out, result, summary, with_recording=True)
+
+
+def _optimize(call: Call, graph: nx.Graph, steps: int, summary: Summary) -> None:
+    settings = call.settings
+    everyone = range(len(settings.robots))
+    costs = load_costs(settings, everyone)
+    progress = partial(call.progress, label='swarm')
+    result = optimize(Optimizer(everyone, costs, settings), graph, steps, progress, posts(settings))
+    optimum = None
+    if isinstance(costs, PaperCosts):
+        optimum = np.array([[costs.optimum(t)] for t in result.t])
+        summary['error'] = second_half(result.error(optimum))
+    summary |= {'disagreement': second_half(result.disagreement), 'packets': result.packets}
+    if call.out is not None:
+        write_optimization(call.out, result, optimum, graph, summary)

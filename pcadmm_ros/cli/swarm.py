@@ -1,0 +1,105 @@
+"""`pcadmm swarm`: real ROS 2 nodes with simulated sensors."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import networkx as nx
+import numpy as np
+
+from pcadmm_ros.cli.call import Call, Summary
+from pcadmm_ros.cli.display import LiveView, show_summary
+from pcadmm_ros.core.paper_problem import PaperCosts
+from pcadmm_ros.files.output import write_optimization, write_summary, write_tracking
+from pcadmm_ros.files.problem import load_costs
+from pcadmm_ros.files.topology import load_graph
+from pcadmm_ros.ros.requirements import check_for_ros, require_ros
+from pcadmm_ros.settings import Settings
+from pcadmm_ros.sim.world import posts
+
+if TYPE_CHECKING:
+    from pcadmm_ros.ros.session import Outcome
+    from pcadmm_ros.ros.source import Source
+
+MakeSource = Callable[[Any, Settings, bool], 'Source']
+"""From the node, the settings, and whether to keep a recording."""
+
+
+def run(call: Call, make_source: MakeSource | None = None) -> Summary:
+    graph = check_fleet(call.settings)
+    from pcadmm_ros.ros.feed import as_fed
+    from pcadmm_ros.ros.source import Source
+    from pcadmm_ros.ros.world import WorldNode
+
+    settings, keep = as_fed(call.settings), call.out is not None
+    maker = make_source or WorldNode
+    outcome = watch(
+        call,
+        settings,
+        graph,
+        keep,
+        lambda node: maker(node, settings, keep) if settings.machine == 0 else Source(),
+    )
+    summary = {'problem': settings.problem, **outcome.summary}
+    _write(call, settings, graph, outcome, summary)
+    show_summary(call, summary)
+    return summary
+
+
+def check_fleet(settings: Settings) -> nx.Graph:
+    """Refuse all that can be refused before a node starts, and return the graph."""
+    check_for_ros(settings)
+    graph = load_graph(settings, posts(settings))
+    if not settings.tracking:
+        load_costs(settings, range(len(settings.robots)))
+    require_ros()
+    from pcadmm_ros.ros.transforms import check_broadcast
+
+    check_broadcast(settings)
+    return graph
+
+
+def watch(
+    call: Call,
+    settings: Settings,
+    graph: nx.Graph,
+    keep: bool,
+    make_source: Callable[[Any], Source],
+) -> Outcome:
+    """Run a swarm under the live view."""
+    from pcadmm_ros.ros.processes import divide
+    from pcadmm_ros.ros.session import run_swarm
+
+    parts = divide(settings)
+    count = sum(map(len, parts))
+    call.say(
+        f'Starting {count} robots in {len(parts)} process{"es" * (len(parts) > 1)}, '
+        f'{settings.rounds} rounds every {settings.period:g} s. Ctrl-C stops them.'
+    )
+    view = LiveView(call, count)
+    try:
+        return run_swarm(settings, graph, make_source, view, keep, call.options.ros_arguments)
+    finally:
+        view.close()
+
+
+def _write(
+    call: Call, settings: Settings, graph: nx.Graph, outcome: Outcome, summary: Summary
+) -> None:
+    from pcadmm_ros.ros.results import optimization_run, tracking_run
+
+    if call.out is None:
+        return
+    if settings.tracking and outcome.monitor.history:
+        result = tracking_run(outcome, settings, graph)
+        write_tracking(call.out, result, summary, with_recording=len(result.recording.rows) > 0)
+        return
+    packets = 2 * graph.number_of_edges() * settings.rounds * outcome.monitor.steps
+    solved = optimization_run(outcome.monitor, settings, packets)
+    if not len(solved.t) or settings.machines > 1:
+        write_summary(call.out, summary)
+        return
+    paper = PaperCosts.draw(settings) if settings.problem == 'paper' else None
+    optimum = np.array([[paper.optimum(t)] for t in solved.t]) if paper else None
+    write_optimization(call.out, solved, optimum, graph, summary)

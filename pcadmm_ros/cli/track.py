@@ -1,0 +1,146 @@
+"""`pcadmm track RECORDING`: a CSV file or a bag through the swarm."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+
+from pcadmm_ros.cli.call import Call, Summary
+from pcadmm_ros.cli.display import show_summary
+from pcadmm_ros.cli.swarm import watch
+from pcadmm_ros.core.arrays import Array
+from pcadmm_ros.errors import InputError
+from pcadmm_ros.files.output import write_tracking
+from pcadmm_ros.files.recording import read_recording, read_truth
+from pcadmm_ros.files.topology import load_graph
+from pcadmm_ros.ros.requirements import check_for_ros, require_ros, ros_names
+from pcadmm_ros.settings import Settings
+from pcadmm_ros.sim import tracking
+from pcadmm_ros.sim.world import posts
+from pcadmm_ros.tracking.baselines import consensus_filter
+from pcadmm_ros.tracking.measurements import Recording, Truth
+from pcadmm_ros.tracking.tracker import Tracker
+from pcadmm_ros.tracking.tracks import Tracks
+
+NO_TRACK = (
+    'no robot ever located the target: it takes ranges from three places not in a line, bearings '
+    'from two, or the setting target_start'
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument('recording', type=Path, metavar='RECORDING', help='a CSV file or a bag')
+    parser.add_argument(
+        '--truth',
+        metavar='FILE',
+        help='t,x,y of the target, or a topic of the bag; adds the RMSE and two baselines',
+    )
+    parser.add_argument('--ros', action='store_true', help='use real nodes, at the recorded pace')
+
+
+def run(call: Call) -> Summary:
+    if not call.settings.tracking:
+        raise InputError(f'track needs problem:=tracking, not {call.settings.problem}')
+    recording = read_recording(call.options.recording, call.settings)
+    settings = call.settings.updated({'robots': list(recording.robots)})
+    if settings.duration is not None:
+        stamps = recording.rows['t']
+        recording = replace(recording, rows=recording.rows[stamps <= stamps[0] + settings.duration])
+    steps = tracking.steps_of(recording, settings.period)
+    truth = _truth(call, settings, recording)
+    graph = load_graph(settings, _first_positions(recording, settings))
+    summary: Summary = {'problem': 'tracking', 'robots': len(settings.robots)}
+
+    if call.options.ros:
+        tracks, steps = _over_ros(call, settings, graph, recording, steps, summary)
+    else:
+        swarm = Tracker(range(len(settings.robots)), settings)
+        progress = partial(call.progress, label='swarm')
+        tracks = tracking.replay(swarm, graph, settings, recording, steps, progress)
+    baselines = {} if truth is None else _baselines(call, settings, graph, recording, steps)
+    paths = tracking.robot_paths(recording, steps, settings.period)
+    result = tracking.TrackingRun(settings, graph, recording, truth, tracks, paths, baselines)
+    summary |= {
+        'steps': len(steps),
+        'measurements': tracking.count_readings(recording),
+        'left_out': dict(recording.left_out),
+        **result.figures(),
+    }
+    if not tracks.located.any() and len(steps) > 1:
+        summary.setdefault('failure', NO_TRACK)
+    if call.out is not None:
+        write_tracking(call.out, result, summary, with_recording=False)
+    show_summary(call, summary)
+    return summary
+
+
+def _truth(call: Call, settings: Settings, recording: Recording) -> Truth | None:
+    if call.options.truth is None:
+        return None
+    truth = read_truth(call.options.truth, call.options.recording, settings)
+    first, last = recording.rows['t'][[0, -1]]
+    if truth.t[0] > last or truth.t[-1] < first:
+        raise InputError(
+            f'the truth runs from t = {truth.t[0]:.3f} to {truth.t[-1]:.3f} and the recording from '
+            f'{first:.3f} to {last:.3f}; put both on one time axis'
+        )
+    return truth
+
+
+def _first_positions(recording: Recording, settings: Settings) -> Array:
+    """Return where each robot is first seen; one that never says is put among the others."""
+    rows = recording.rows[~np.isnan(recording.rows['robot_x'])]
+    robots, first = np.unique(rows['robot'], return_index=True)
+    known = np.c_[rows['robot_x'][first], rows['robot_y'][first]]
+    positions = posts(settings) + (known.mean(axis=0) if len(known) else 0)
+    positions[robots] = known
+    return positions
+
+
+def _baselines(
+    call: Call, settings: Settings, graph: nx.Graph, recording: Recording, steps: range
+) -> dict[str, Tracks]:
+    central, consensus = (
+        partial(call.progress, label=f'{name} filter') for name in ('central', 'consensus')
+    )
+    return {
+        'centralized': tracking.replay_centrally(settings, recording, steps, central),
+        'consensus': tracking.replay(
+            consensus_filter(settings), graph, settings, recording, steps, consensus
+        ),
+    }
+
+
+def _over_ros(
+    call: Call,
+    settings: Settings,
+    graph: nx.Graph,
+    recording: Recording,
+    steps: range,
+    summary: Summary,
+) -> tuple[Tracks, range]:
+    """Return the estimates, and the steps that were played before the end or Ctrl-C."""
+    require_ros()
+    from pcadmm_ros.ros.feed import as_fed
+    from pcadmm_ros.ros.player import Player
+    from pcadmm_ros.ros.results import tracks_of
+
+    names = zip(ros_names(settings.robots), settings.robots, strict=True)
+    roster = {safe: settings.own.get(name, {}) for safe, name in names}
+    alone = {'duration': None, 'follow': False, 'use_sim_time': False, 'machines': 1, 'machine': 0}
+    live = as_fed(settings.updated({'robots': roster}).updated(alone))
+    check_for_ros(live)
+    outcome = watch(call, live, graph, True, lambda node: Player(node, live, recording, steps))
+    kept = ('processes', 'rounds_per_step', 'overruns', 'failure')
+    summary |= {key: outcome.summary[key] for key in kept if key in outcome.summary}
+    assert isinstance(outcome.source, Player)
+    shift = outcome.source.shift or 0
+    if not outcome.source.finished:
+        last = max(outcome.monitor.history, default=steps.start + shift)
+        steps = steps[: max(last - shift - steps.start, 0) + 1]
+    return tracks_of(outcome, settings, steps, shift), steps

@@ -1,0 +1,81 @@
+"""What is wrong with a robot's links and timing, and what to do about it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from pcadmm_ros.network.agent import Agent
+from pcadmm_ros.network.packet import UNKNOWN
+from pcadmm_ros.network.peer import CLOCK, LATE, TWIN, Peer
+
+RECENT = 3.0  # s for which a passing fault stays on show, or three periods if that is longer.
+GRACE = 5.0  # s that discovery may take before silence is a problem.
+NOTABLE_OFFSET = 0.03  # s
+NOTABLE_LOSS = 0.5
+SYNC = 'synchronize the clocks, with chrony for instance'
+REMEDIES = {
+    TWIN: 'give each robot a name of its own',
+    LATE: f'lighten the network, lengthen the period, or {SYNC}',
+}
+
+
+class Problem(NamedTuple):
+    key: str
+    """The same for as long as the problem lasts, whatever figures the text holds."""
+    text: str
+    serious: bool = False
+
+
+def link_problems(
+    agent: Agent[Any], row: int, now: float, settled: bool, discovery: str
+) -> Iterator[Problem]:
+    """`settled` says that discovery has had its time; `discovery` describes how it is set up."""
+    names, peers = agent.settings.robots, agent.neighborhood.of[row]
+    recent = now - max(RECENT, 3 * agent.settings.period)
+    radio = agent.settings.topology == 'radio'
+    if settled and peers and all(peer.session is None and not peer.refused for peer in peers):
+        topics = ', '.join(f'/{names[peer.sender]}/xz' for peer in peers[:8])
+        reach = 'within radius and have a pose' if radio else 'running'
+        yield Problem(
+            'alone',
+            f'no neighbor has been heard on {topics}; check that they are {reach}, and that they '
+            f'share the network and these values: {discovery}',
+            serious=True,
+        )
+        return
+    for peer in peers:
+        name = names[peer.sender]
+        reasons = [reason for reason, t in peer.refused_at.items() if t > recent]
+        yield from _clock_problems(peer, name, CLOCK in reasons)
+        if others := [reason for reason in reasons if reason != CLOCK]:
+            remedy = REMEDIES.get(others[0], 'give it the same release and config file as this one')
+            count = sum(peer.refused[reason] for reason in others)
+            text = f'dropped {count} packets of {name} as {" or ".join(others)}; {remedy}'
+            yield Problem(f'refused {name}', text)
+        if peer.live and peer.loss > NOTABLE_LOSS:
+            text = f'{peer.loss:.0%} of the packets of {name} are lost; check the Wi-Fi and its CPU'
+            yield Problem(f'loss {name}', text)
+        if not peer.live and not radio and (peer.session is not None or settled):
+            state = 'has not been heard' if peer.session is None else 'is silent'
+            text = f'{name} {state}, so that link is dropped; check that it runs and is in reach'
+            if peer.session is None or not reasons:
+                yield Problem(f'silent {name}', text)
+
+
+def describe_link(peer: Peer) -> str:
+    if not peer.live:
+        return 'down'
+    offset = 'unknown' if peer.offset is None else f'{1000 * peer.offset:+.0f} ms'
+    return f'loss {peer.loss:.0%}, clock offset {offset}'
+
+
+def _clock_problems(peer: Peer, name: str, refused: bool) -> Iterator[Problem]:
+    offset = peer.offset
+    if offset is None and peer.lag != UNKNOWN and refused:
+        offset = -peer.lag
+    if offset is not None and (refused or (peer.live and abs(offset) > NOTABLE_OFFSET)):
+        side = 'ahead of' if offset > 0 else 'behind'
+        effect = ', so its packets are not used' if refused else ''
+        text = f'the clock of {name} is {abs(offset):.3f} s {side} this one{effect}; {SYNC}'
+        yield Problem(f'clock {name} {refused}', text, serious=refused)

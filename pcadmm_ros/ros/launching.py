@@ -1,0 +1,89 @@
+"""What the launch files share. They start the very command that a user would type."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from ament_index_python.packages import PackageNotFoundError, get_package_prefix
+from launch import LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
+from launch_ros.actions import Node
+from launch_ros.substitutions import ExecutableInPackage
+
+from pcadmm_ros.files.config import load_settings
+from pcadmm_ros.settings import SPECS
+
+PACKAGE = 'pcadmm_ros'
+UNSET = 'from the config'
+OPTIONS = {
+    'config': 'A YAML or ROS parameter file; the arguments here override it',
+    'out': 'A folder for the summary, the estimates and the report',
+}
+
+
+def describe(
+    command: Callable[[dict[str, str]], Sequence[str]], **required: str
+) -> LaunchDescription:
+    """Declare every setting as an argument and run `pcadmm`.
+
+    `command` is given the `required` arguments and returns the first words of the command line.
+    """
+    arguments = [DeclareLaunchArgument(name, description=text) for name, text in required.items()]
+    texts = OPTIONS | {
+        name: f'{spec.help} ({str(spec.default).lower()} {spec.unit}'.rstrip() + ' unless set)'
+        for name, spec in SPECS.items()
+    }
+    arguments += [
+        DeclareLaunchArgument(name, default_value=UNSET, description=text)
+        for name, text in texts.items()
+    ]
+
+    def start(context: LaunchContext) -> list[Any]:
+        given = {
+            key: value for key, value in context.launch_configurations.items() if value != UNSET
+        }
+        stated = {name: given[name] for name in SPECS if name in given}
+        # An including launch file's own arguments are here too, so only near misses are refused.
+        unknown = [name for name in given if name not in {*texts, *required}]
+        stated |= {name: given[name] for name in unknown if get_close_matches(name, SPECS, 1, 0.8)}
+        config = Path(given['config']) if given.get('config') else None
+        settings = load_settings(config, stated)
+        words = [*command({name: given[name] for name in required})]
+        words += [f'--{name}={given[name]}' for name in OPTIONS if given.get(name)]
+        words += [f'{name}:={value}' for name, value in stated.items()]
+        process = ExecuteProcess(
+            cmd=[ExecutableInPackage('pcadmm', PACKAGE), *words],
+            name='pcadmm',
+            output='screen',
+            on_exit=_finish,
+            sigterm_timeout='30',
+            sigkill_timeout='10',
+        )
+        return [process, *([_rviz(settings.frame, settings.use_sim_time)] if settings.rviz else [])]
+
+    return LaunchDescription([*arguments, OpaqueFunction(function=start)])
+
+
+def _finish(event: Any, context: LaunchContext) -> Any:
+    if event.returncode and not context.is_shutdown:
+        raise RuntimeError(f'pcadmm ended with status {event.returncode}; its message is above')
+    return None if context.is_shutdown else Shutdown(reason='pcadmm has finished')
+
+
+def _rviz(frame: str, simulated: bool) -> Node:
+    try:
+        get_package_prefix('rviz2')
+    except PackageNotFoundError:
+        raise RuntimeError(
+            'rviz:=true needs the package rviz2; install it, or leave it out'
+        ) from None
+    view = Path(get_package_prefix(PACKAGE), 'share', PACKAGE, 'config', 'swarm.rviz')
+    return Node(
+        package='rviz2',
+        executable='rviz2',
+        arguments=['-d', str(view), '-f', frame],
+        parameters=[{'use_sim_time': simulated}],
+    )

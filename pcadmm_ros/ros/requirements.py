@@ -1,0 +1,83 @@
+"""What must hold before any node starts. This file alone works without ROS."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Sequence
+from importlib.util import find_spec
+
+from pcadmm_ros.errors import InputError, RunError
+from pcadmm_ros.settings import SPECS, Settings
+
+MAX_NODES = 1000  # In one fleet file.
+MAX_ROUND_RATE = 5000  # Rounds a second.
+NAME = r'[A-Za-z_][A-Za-z0-9_]*'
+NAME_RULE = 'letters, digits and underscores only, no digit first, at most 100 characters'
+TOPIC = re.compile(rf'(/|~/)?{NAME}(/{NAME})*')
+
+
+def require_ros() -> None:
+    if find_spec('rclpy') is None:
+        raise RunError(
+            'this needs ROS 2, and rclpy is not installed. Source a ROS 2 install or, on Linux '
+            "x86_64, run pip install '.[ros]' in the clone. simulate, track without --ros, paper "
+            'and tune work without it'
+        )
+
+
+def check_for_ros(settings: Settings) -> None:
+    """Refuse settings that are fine in memory but that nodes cannot have."""
+    if len(settings.robots) > MAX_NODES:
+        raise InputError(f'robots: over ROS the limit is {MAX_NODES}; use simulate for more')
+    if settings.rounds / settings.period > MAX_ROUND_RATE:
+        raise InputError(
+            f'{settings.rounds} rounds every {settings.period} s is over the limit of '
+            f'{MAX_ROUND_RATE} rounds a second; lengthen the period or use fewer rounds'
+        )
+    for name in settings.robots:
+        if not is_ros_name(name):
+            raise InputError(
+                f'ROS does not allow the robot name {name!r} ({NAME_RULE}); '
+                f'try {ros_names([name])[0]}'
+            )
+    for setting in (name for name in SPECS if name.endswith('_topic')):
+        for topic in set(settings.each(setting)):
+            if not TOPIC.fullmatch(topic) or len(topic) > 130:
+                raise InputError(
+                    f'{setting}: ROS does not allow {topic!r} (each part: {NAME_RULE})'
+                )
+
+
+def is_ros_name(name: str) -> bool:
+    return len(name) <= 100 and re.fullmatch(NAME, name) is not None
+
+
+def ros_names(names: Sequence[str]) -> list[str]:
+    """Return distinct names that ROS allows, changing only those that it does not."""
+    taken, result = set(names), []
+    for name in names:
+        if not is_ros_name(name):
+            name = re.sub(r'[^A-Za-z0-9]+', '_', name).strip('_')[:80]
+            name = name if name[:1].isalpha() else f'robot_{name}'
+            while name in taken:
+                name += 'x'
+            taken.add(name)
+        result.append(name)
+    return result
+
+
+def describe_discovery() -> str:
+    from rclpy.utilities import get_rmw_implementation_identifier
+
+    reach = os.environ.get('ROS_AUTOMATIC_DISCOVERY_RANGE', 'SUBNET')
+    text = (
+        f'domain ROS_DOMAIN_ID={os.environ.get("ROS_DOMAIN_ID", "0")}, '
+        f'discovery range ROS_AUTOMATIC_DISCOVERY_RANGE={reach}, '
+        f'RMW_IMPLEMENTATION={get_rmw_implementation_identifier()}'
+    )
+    if os.environ.get('ROS_LOCALHOST_ONLY') == '1':
+        text += ', ROS_LOCALHOST_ONLY=1'
+    if reach.upper() == 'LOCALHOST':
+        text += ' (LOCALHOST reaches no other machine, and only 32 processes here; set SUBNET)'
+    return text

@@ -1,0 +1,68 @@
+"""Topics as bytes: subscriptions that are read when their data is needed, and named QoS."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from importlib import import_module
+from typing import Any
+
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+OUTPUT = QoSProfile(depth=10)
+"""Reliable, which suits both reliable and best-effort subscribers."""
+
+
+def freshest(depth: int) -> QoSProfile:
+    """Best effort: nothing waits for a resend, and both kinds of publisher are heard."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def message_class(kind: str) -> Any:
+    package, _, name = kind.split('/')
+    return getattr(import_module(f'{package}.msg'), name)
+
+
+class _Unattended(ReentrantCallbackGroup):
+    """Keeps a subscription out of every executor."""
+
+    def can_execute(self, entity: object) -> bool:
+        return False
+
+
+class Mailbox:
+    """A subscription without a callback. Its messages wait in the DDS queue until taken.
+
+    An executor costs tens of microseconds a message, more than a round's arithmetic does.
+    """
+
+    def __init__(self, node: Node, kind: str, topic: str, qos: QoSProfile) -> None:
+        self.kind = kind
+        self._node = node
+        self._type = message_class(kind)
+        self._depth = qos.depth
+        self._subscription = node.create_subscription(
+            self._type, topic, lambda message: None, qos, raw=True, callback_group=_Unattended()
+        )
+        self.handle = self._subscription.handle
+        self.topic: str = self._subscription.topic_name
+
+    def take(self) -> bytes | None:
+        taken = self.handle.take_message(self._type, True)
+        return None if taken is None else taken[0]
+
+    def __iter__(self) -> Iterator[bytes]:
+        """Take what is waiting, but no more than a full queue, so a flood cannot hold us here."""
+        for _ in range(self._depth):
+            if (data := self.take()) is None:
+                return
+            yield data
+
+    def close(self) -> None:
+        self._node.destroy_subscription(self._subscription)
+
+
+def publisher(node: Node, kind: str, topic: str, qos: QoSProfile = OUTPUT) -> Any:
+    """Make a publisher, which takes serialized bytes as well as messages."""
+    return node.create_publisher(message_class(kind), topic, qos, callback_group=_Unattended())

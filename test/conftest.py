@@ -1,0 +1,15 @@
+import os
+from pathlib import Path
+
+import pytest
+
+os.environ.setdefault('OPENBLAS_NUM_THREADS', '1')
+
+
+@pytest.fixture(scope='session')
+def data():
+    """The folder of reference recordings, which is not part of the project."""
+    folder = Path(os.environ.get('PCADMM_DATA', Path(__file__).parents[2] / 'shared' / 'data'))
+    if not (folder / 'uwb').is_dir():
+        pytest.skip('needs the reference recordings; set PCADMM_DATA to their folder')
+    return folder

@@ -1,0 +1,164 @@
+"""Real processes over real DDS. Each test has a domain of its own, on this host alone."""
+
+import itertools
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections import defaultdict
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+PATIENCE = 90  # s; far more than any condition takes on a quiet machine.
+DOMAINS = itertools.cycle(range(40, 100))
+
+
+@pytest.fixture(autouse=True)
+def domain(monkeypatch):
+    if find_spec('rclpy') is None:
+        pytest.skip('needs rclpy')
+    number = next(DOMAINS)
+    monkeypatch.setenv('ROS_DOMAIN_ID', str(number))
+    monkeypatch.setenv('ROS_AUTOMATIC_DISCOVERY_RANGE', 'LOCALHOST')
+    if os.environ.get('ROS_DISTRO') == 'humble':
+        monkeypatch.setenv('ROS_LOCALHOST_ONLY', '1')
+    monkeypatch.setenv('PYTHONPATH', str(ROOT), prepend=os.pathsep)
+    return number
+
+
+class Process:
+    """A command in a process group of its own, with its output in files."""
+
+    def __init__(self, command, stem, **options):
+        self._out, self._err = stem.with_suffix('.out'), stem.with_suffix('.err')
+        with self._out.open('w') as out, self._err.open('w') as err:
+            self.popen = subprocess.Popen(
+                [str(word) for word in command],
+                stdout=out,
+                stderr=err,
+                start_new_session=True,
+                # A shell's background job ignores SIGINT, and children would inherit that.
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+                **options,
+            )
+        self.pid = self.popen.pid
+
+    stdout = property(lambda self: self._out.read_text())
+    stderr = property(lambda self: self._err.read_text())
+
+    def group(self):
+        """Return the live processes of the group."""
+        import psutil
+
+        found = []
+        for process in psutil.process_iter():
+            with suppress(OSError, psutil.Error):
+                if os.getpgid(process.pid) == self.pid and process.status() != 'zombie':
+                    found.append(process)
+        return found
+
+    def signal(self, number):
+        """Signal the whole group, as a terminal does."""
+        with suppress(ProcessLookupError):
+            os.killpg(self.pid, number)
+
+    def wait(self, timeout=PATIENCE):
+        status = self.popen.wait(timeout)
+        assert 'Traceback' not in self.stderr, self.stderr
+        return status
+
+    def stop(self):
+        self.signal(signal.SIGINT)
+        return self.wait()
+
+    def summary(self, timeout=PATIENCE):
+        assert self.wait(timeout) == 0, self.stderr
+        return json.loads(self.stdout)
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Start any command; whatever is left of it is killed after the test."""
+    processes = []
+
+    def start(*command, **options):
+        processes.append(Process(command, tmp_path / f'process_{len(processes)}', **options))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        process.signal(signal.SIGKILL)
+        process.popen.wait()
+        print(process.stdout[-2000:], process.stderr[-3000:])
+
+
+@pytest.fixture
+def pcadmm(start):
+    return lambda *words, **options: start(sys.executable, '-m', 'pcadmm_ros', *words, **options)
+
+
+class Probe:
+    """An ordinary rclpy node that shares no code with the package."""
+
+    def __init__(self, domain):
+        import rclpy
+        from rclpy.executors import SingleThreadedExecutor
+
+        self.context = rclpy.Context()
+        rclpy.init(args=[], context=self.context, domain_id=domain)
+        self.node = rclpy.create_node('probe', context=self.context)
+        self._executor = SingleThreadedExecutor(context=self.context)
+        self._executor.add_node(self.node)
+        self.heard = defaultdict(list)
+
+    def listen(self, kind, topic):
+        """Return the list that the topic's messages go to."""
+        from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+        qos = QoSProfile(depth=500, reliability=ReliabilityPolicy.BEST_EFFORT)
+        self.node.create_subscription(kind, topic, self.heard[topic].append, qos)
+        return self.heard[topic]
+
+    def until(self, condition, timeout=PATIENCE):
+        """Spin until the condition gives something true, and return that."""
+        deadline = time.monotonic() + timeout
+        while not (result := condition()):
+            assert time.monotonic() < deadline, 'the condition never held'
+            pause = time.monotonic() + 0.05
+            while time.monotonic() < pause:
+                self._executor.spin_once(timeout_sec=0.02)
+        return result
+
+    def set_parameter(self, node, name, value):
+        from rcl_interfaces.srv import SetParameters
+        from rclpy.parameter import Parameter
+
+        client = self.node.create_client(SetParameters, f'{node}/set_parameters')
+        self.until(client.service_is_ready)
+        request = SetParameters.Request(
+            parameters=[Parameter(name, value=value).to_parameter_msg()]
+        )
+        for _ in range(10):  # The first reply can be lost while discovery is still under way.
+            future, deadline = client.call_async(request), time.monotonic() + 5
+            self.until(lambda f=future, d=deadline: f.done() or time.monotonic() > d)
+            if future.done():
+                return future.result().results[0]
+        raise AssertionError(f'{node} does not answer')
+
+    def close(self):
+        self._executor.shutdown()
+        self.node.destroy_node()
+        self.context.try_shutdown()
+
+
+@pytest.fixture
+def probe(domain):
+    probe = Probe(domain)
+    yield probe
+    probe.close()
