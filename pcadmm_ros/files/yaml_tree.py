@@ -89,8 +89,9 @@ def _check_depth(text: str, path: Path) -> None:
         depth += isinstance(event, yaml.CollectionStartEvent)
         depth -= isinstance(event, yaml.CollectionEndEvent)
         if depth > MAX_DEPTH:
+            line = event.start_mark.line + 1 if event.start_mark else 1
             raise InputError(
-                f'{path}, line {event.start_mark.line + 1}: nested over {MAX_DEPTH} deep; '
+                f'{path}, line {line}: nested over {MAX_DEPTH} deep; '
                 'check the brackets and the indentation'
             )
 
