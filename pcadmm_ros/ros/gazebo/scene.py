@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from pcadmm_ros.errors import InputError
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.world import World
 
@@ -31,6 +32,15 @@ def gazebo_topic(model: str, name: str) -> str:
 def pose_period(settings: Settings) -> float:
     """Return the time between poses, a whole number of which make a period."""
     return settings.period / math.ceil(settings.period / SENSING_PERIOD - 1e-9)
+
+
+def check_scene(settings: Settings) -> None:
+    """Refuse settings that Gazebo cannot play."""
+    if not settings.tracking:
+        raise InputError(f'Gazebo plays problem:=tracking; run {settings.problem} with swarm')
+    for name in settings.robots:
+        if name in (TARGET, 'world') or (name.startswith('__') and name.endswith('__')):
+            raise InputError(f'the name {name!r} is taken in Gazebo; rename that robot')
 
 
 def world_sdf(settings: Settings, version: int) -> str:

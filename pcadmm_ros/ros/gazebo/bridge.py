@@ -1,0 +1,45 @@
+"""The topics that ros_gz_bridge carries between Gazebo and ROS."""
+
+from __future__ import annotations
+
+from pcadmm_ros.network import cdr
+from pcadmm_ros.ros.driver import uses_stamped
+from pcadmm_ros.ros.gazebo.scene import TARGET, gazebo_topic
+from pcadmm_ros.settings import Settings
+
+
+def pose_topic(model: str) -> str:
+    return f'/{model}/ground_truth'
+
+
+def command_topic(model: str) -> str:
+    return f'/{model}/cmd_vel'
+
+
+def command_type(settings: Settings, model: str) -> str:
+    stamped = uses_stamped(settings.for_robot(model))
+    return 'geometry_msgs/msg/TwistStamped' if stamped else 'geometry_msgs/msg/Twist'
+
+
+def bridge_config(settings: Settings) -> list[dict[str, str]]:
+    """Return the entries of the bridge's `config_file`."""
+    entries = [_entry('/clock', 'rosgraph_msgs/msg/Clock', '/clock', 'Clock', 'GZ_TO_ROS')]
+    for model in (*settings.robots, TARGET):
+        odometry, command = gazebo_topic(model, 'odometry'), gazebo_topic(model, 'cmd_vel')
+        entries += [
+            _entry(pose_topic(model), cdr.ODOMETRY, odometry, 'Odometry', 'GZ_TO_ROS'),
+            _entry(
+                command_topic(model), command_type(settings, model), command, 'Twist', 'ROS_TO_GZ'
+            ),
+        ]
+    return entries
+
+
+def _entry(topic: str, kind: str, gz_topic: str, gz_kind: str, direction: str) -> dict[str, str]:
+    return {
+        'ros_topic_name': topic,
+        'ros_type_name': kind,
+        'gz_topic_name': gz_topic,
+        'gz_type_name': f'gz.msgs.{gz_kind}',
+        'direction': direction,
+    }

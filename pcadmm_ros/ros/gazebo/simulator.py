@@ -1,0 +1,99 @@
+"""Gazebo's server, its window and the bridge, as processes that end with the run."""
+
+from __future__ import annotations
+
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import yaml
+
+from pcadmm_ros.ros.gazebo import warden
+from pcadmm_ros.ros.gazebo.bridge import bridge_config
+from pcadmm_ros.ros.gazebo.install import Install
+from pcadmm_ros.ros.gazebo.scene import world_sdf
+from pcadmm_ros.settings import Settings
+
+WORLD_FILE, BRIDGE_FILE = 'world.sdf', 'bridge.yaml'
+COLOR = re.compile(r'\x1b\[[0-9;]*m')
+NOT_LOADED = re.compile(r'Failed to (load system|find) plugin.*')
+TAIL = 6  # Lines of a program's output that a message quotes.
+
+
+class Program:
+    """Its output goes to a file, to be quoted if it fails: the bridge alone prints pages."""
+
+    def __init__(self, name: str, command: Sequence[str], folder: Path) -> None:
+        self.name = name
+        with tempfile.NamedTemporaryFile(dir=folder, suffix='.log', delete=False) as log:
+            self._log = Path(log.name)
+            self._warden = subprocess.Popen(
+                [sys.executable, '-I', '-S', warden.__file__, *command],
+                cwd=folder,
+                stdin=subprocess.PIPE,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,  # Ctrl-C is for the parent, which stops the robots first.
+            )
+
+    @property
+    def status(self) -> int | None:
+        return self._warden.poll()
+
+    def output(self) -> str:
+        return COLOR.sub('', self._log.read_text(errors='replace'))
+
+    def last_words(self) -> str:
+        lines = [line for line in self.output().splitlines() if line.strip()][-TAIL:]
+        return '\n  '.join([f'\n{self.name} said:', *lines]) if lines else ''
+
+    def dismiss(self) -> None:
+        if self._warden.stdin:
+            self._warden.stdin.close()
+
+    def wait(self) -> None:
+        self._warden.wait()
+
+
+class Simulator:
+    def __init__(self, install: Install, settings: Settings) -> None:
+        self._folder = tempfile.TemporaryDirectory(prefix='pcadmm_gazebo_')
+        folder = Path(self._folder.name)
+        (folder / WORLD_FILE).write_text(world_sdf(settings, install.version), 'utf-8')
+        (folder / BRIDGE_FILE).write_text(yaml.safe_dump(bridge_config(settings)), 'utf-8')
+        # The window is a process of its own, since one that Gazebo starts leaves the process group.
+        server = [*install.gazebo, '-s', '-r', '-v', '2', str(folder / WORLD_FILE)]
+        bridge = [str(install.bridge), '--ros-args', '-p', f'config_file:={BRIDGE_FILE}']
+        self.server = Program('Gazebo', server, folder)
+        self.bridge = Program('ros_gz_bridge', bridge, folder)
+        window = [*install.gazebo, '-g']
+        self.window = Program("Gazebo's window", window, folder) if settings.gui else None
+
+    @property
+    def window_closed(self) -> bool:
+        return self.window is not None and self.window.status == 0
+
+    def failure(self) -> str:
+        """Say which program has ended, if one has."""
+        for program in (self.server, self.bridge):
+            if program.status is not None:
+                return f'{program.name} ended with status {program.status}{program.last_words()}'
+        if self.window and self.window.status:
+            return f"Gazebo's window failed; set gui:=false{self.window.last_words()}"
+        return ''
+
+    def plugin_failure(self) -> str:
+        """Gazebo runs on without a plugin that it cannot load, even physics."""
+        found = NOT_LOADED.search(self.server.output())
+        return f'Gazebo lacks a plugin; install the whole of ros_gz. {found[0]}' if found else ''
+
+    def close(self) -> None:
+        programs = [*filter(None, (self.window, self.bridge, self.server))]
+        for program in programs:
+            program.dismiss()
+        for program in programs:
+            program.wait()
+        self._folder.cleanup()

@@ -1,0 +1,57 @@
+"""Gathers Gazebo's poses, which come on a topic for each model, into snapshots of one time."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from rclpy.node import Node
+
+from pcadmm_ros.core.arrays import Array
+from pcadmm_ros.network import cdr
+from pcadmm_ros.ros.gazebo.bridge import pose_topic
+from pcadmm_ros.ros.gazebo.scene import TARGET
+from pcadmm_ros.ros.topics import OUTPUT, Mailbox
+from pcadmm_ros.settings import Settings
+from pcadmm_ros.tracking.frames import yaw_of
+
+MAX_OPEN = 50  # Times for which some model's pose is still awaited.
+
+
+class Snapshot(NamedTuple):
+    t: float
+    poses: Array
+    """x, y, yaw of each robot."""
+    target: Sequence[float]
+    """x, y, z"""
+    target_velocity: Sequence[float]
+
+
+class Snapshots:
+    def __init__(self, node: Node, settings: Settings) -> None:
+        self._mailboxes = [
+            Mailbox(node, cdr.ODOMETRY, pose_topic(model), OUTPUT)
+            for model in (*settings.robots, TARGET)
+        ]
+        self._open: dict[float, dict[int, Sequence[float]]] = defaultdict(dict)
+
+    def take(self) -> list[Snapshot]:
+        """Return the snapshots that have become whole, oldest first."""
+        whole = []
+        for model, mailbox in enumerate(self._mailboxes):
+            for data in mailbox:
+                t, _, values, _ = cdr.read_stamped(data, cdr.ODOMETRY)
+                self._open[t][model] = values
+                if len(self._open[t]) == len(self._mailboxes):
+                    whole.append(_snapshot(t, self._open.pop(t)))
+        for t in list(self._open)[:-MAX_OPEN]:
+            del self._open[t]
+        return whole
+
+
+def _snapshot(t: float, models: dict[int, Sequence[float]]) -> Snapshot:
+    *robots, target = (models[index] for index in range(len(models)))
+    poses = np.array([(*values[:2], yaw_of(values[3:7])) for values in robots])
+    return Snapshot(t, poses, target[:3], target[43:45])  # The target never turns.
