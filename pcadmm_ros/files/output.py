@@ -5,12 +5,19 @@ from __future__ import annotations
 import json
 import os
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pcadmm_ros.errors import InputError, RunError
+
+if TYPE_CHECKING:  # Every command loads this module, so the writers import what they need.
+    import networkx as nx
+
+    from pcadmm_ros.core.arrays import Array
+    from pcadmm_ros.sim.optimization import Run
+    from pcadmm_ros.sim.tracking import TrackingRun
 
 
 def prepare_output(out: Path) -> None:
@@ -48,5 +55,60 @@ def write_whole(path: Path) -> Iterator[Path]:
 
 
 def write_summary(out: Path, summary: Mapping[str, Any]) -> None:
-    with write_whole(out / 'summary.json') as draft:
-        draft.write_text(json.dumps(summary, indent=2, allow_nan=False) + '\n', 'utf-8')
+    _write_text(out / 'summary.json', [json.dumps(summary, indent=2, allow_nan=False), '\n'])
+
+
+def write_tracking(
+    out: Path,
+    run: TrackingRun,
+    summary: Mapping[str, Any],
+    with_recording: bool,
+    inputs: Collection[Path] = (),
+) -> list[Path]:
+    """Write a run's results and return their paths. The recording replaces none of `inputs`."""
+    from pcadmm_ros.files import csv_out
+    from pcadmm_ros.files.replayable import recording_files
+
+    write_summary(out, summary)
+    texts: dict[Path, Iterable[str]] = {
+        out / 'estimates.csv': csv_out.estimates(run.tracks, run.settings.robots),
+        **(recording_files(out, run, inputs) if with_recording else {}),
+    }
+    for path, blocks in texts.items():
+        _write_text(path, blocks)
+
+    from pcadmm_ros.files.animation import draw_animation
+    from pcadmm_ros.files.tracking_report import draw_report
+
+    pictures = {out / 'report.png': draw_report}
+    if run.settings.animate and len(run.tracks.t):
+        pictures[out / 'animation.gif'] = draw_animation
+    for path, draw in pictures.items():
+        with write_whole(path) as draft:
+            draw(draft, run)
+    return [out / 'summary.json', *texts, *pictures]
+
+
+def write_optimization(
+    out: Path,
+    run: Run,
+    optimum: Array | None,
+    graph: nx.Graph,
+    summary: Mapping[str, Any],
+    robots: Sequence[str] = (),
+) -> list[Path]:
+    """Write a run's results and return their paths. With no `robots` they are robot_0, ..."""
+    from pcadmm_ros.files import csv_out
+    from pcadmm_ros.files.optimization_report import draw_report
+
+    names = list(robots) or [f'robot_{index}' for index in range(run.x.shape[1])]
+    write_summary(out, summary)
+    _write_text(out / 'solutions.csv', csv_out.solutions(run.t, run.x, names))
+    with write_whole(out / 'report.png') as draft:
+        draw_report(draft, run, optimum, graph, names)
+    return [out / name for name in ('summary.json', 'solutions.csv', 'report.png')]
+
+
+def _write_text(path: Path, blocks: Iterable[str]) -> None:
+    with write_whole(path) as draft, draft.open('w', encoding='utf-8', newline='') as file:
+        file.writelines(blocks)

@@ -1,0 +1,106 @@
+"""animation.gif of a tracking run, small enough for a web page."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgb
+from PIL import Image
+
+from pcadmm_ros.files import drawing
+from pcadmm_ros.files.drawing import BLACK, BLUE, GRAY, GREEN, ORANGE, PALE, RED, Axes
+from pcadmm_ros.files.scene import Scene
+from pcadmm_ros.sim.tracking import TrackingRun
+from pcadmm_ros.tracking.measurements import sees_target
+
+FRAME_TIME = 0.125  # s
+MAX_FRAMES = 240  # A longer run plays faster.
+MAX_LINKS = 3000
+TRAIL = 40  # Frames.
+SIGHT = '#99d8c7'
+
+
+def draw_animation(path: Path, run: TrackingRun) -> None:
+    first, *rest = _frames(Scene.of(run))
+    first.save(path, 'GIF', save_all=True, append_images=rest, duration=1000 * FRAME_TIME, loop=0)
+
+
+def _frames(scene: Scene) -> Iterator[Image.Image]:
+    t = scene.run.tracks.t
+    stride = max(1, int(FRAME_TIME / scene.run.settings.period + 1e-9), -(-len(t) // MAX_FRAMES))
+    with drawing.figure(4.8, 4.8, 100) as figure:
+        axes = figure.add_axes((0.01, 0.06, 0.98, 0.88))
+        drawing.show_box(axes, scene.box, 0.88 / 0.98)
+        axes.set_axis_off()
+        cast = _Cast(axes, scene, stride)
+        figure.legend(loc='lower center', ncol=5, borderaxespad=0.2, columnspacing=1.2)
+        for artist in cast.artists:
+            artist.set_animated(True)
+        figure.canvas.draw()
+        backdrop, palette = figure.canvas.copy_from_bbox(figure.bbox), _palette()
+        for step in range(0, len(t), stride):
+            figure.canvas.restore_region(backdrop)
+            cast.move_to(step)
+            for artist in cast.artists:
+                figure.draw_artist(artist)
+            picture = Image.fromarray(np.asarray(figure.canvas.buffer_rgba())).convert('RGB')
+            yield picture.quantize(palette=palette, dither=0)
+
+
+def _palette() -> Image.Image:
+    """Few colors and no dithering are what keeps a GIF small."""
+    inks = np.array([to_rgb(color) for color in (BLACK, GRAY, BLUE, ORANGE, RED, GREEN)])
+    colors = np.r_[[(1, 1, 1), to_rgb(PALE), to_rgb(SIGHT)], inks, (1 + inks[1:5]) / 2]
+    palette = Image.new('P', (1, 1))
+    palette.putpalette((255 * colors).round().astype(int).ravel().tolist())
+    return palette
+
+
+class _Cast:
+    """What moves."""
+
+    def __init__(self, axes: Axes, scene: Scene, stride: int) -> None:
+        self._scene, self._stride = scene, stride
+        rows = scene.run.recording.rows
+        self._readings = rows[sees_target(rows)]
+        size = drawing.marker_area(len(scene.run.settings.robots)) ** 0.5
+
+        def line(style: str, color: str, label: str = '', **options: Any) -> Any:
+            return axes.plot([], [], style, color=color, label=label, **options)[0]
+
+        def lines(color: str, label: str, width: float) -> Any:
+            made = LineCollection([], colors=color, linewidths=width, label=label)
+            return axes.add_collection(made, autolim=False)
+
+        self.artists = [
+            lines(PALE, 'link', 0.7),
+            lines(SIGHT, 'reading', 1.2),
+            line('s', GRAY, 'robot', markersize=size, markeredgewidth=0),
+            line('-', ORANGE, 'truth' * (scene.run.truth is not None), linewidth=3),
+            line('-', BLUE, 'estimate', linewidth=1.2),
+            lines(RED, '', 1),
+            line('o', BLUE, markersize=4, markeredgewidth=0),
+            axes.figure.text(0.02, 0.96, '', color=BLACK),
+        ]
+
+    def move_to(self, step: int) -> None:
+        scene, t = self._scene, self._scene.run.tracks.t
+        links, sights, robots, truth, estimate, ellipse, each, clock = self.artists
+        positions, linked = scene.robots(step), scene.links(step)
+        links.set_segments(positions[linked] if len(linked) <= MAX_LINKS else [])
+        since = t[step] - self._stride * scene.run.settings.period + 1e-6
+        start, end = np.searchsorted(self._readings['t'], [since, t[step]], 'right')
+        seers = positions[np.unique(self._readings['robot'][start:end])[:MAX_LINKS]]
+        sights.set_segments(np.stack(np.broadcast_arrays(seers, scene.estimate[step]), axis=1))
+        robots.set_data(*positions.T)
+        trail = slice(max(0, step - TRAIL * self._stride), step + 1)
+        truth.set_data(*scene.truth[trail].T)
+        estimate.set_data(*scene.estimate[trail].T)
+        ellipse.set_segments(drawing.ellipses(scene.estimate[[step]], scene.covariance[[step]]))
+        each.set_data(*scene.estimates(step).T)
+        fleet = drawing.counted(len(positions), 'robot')
+        clock.set_text(f'{fleet}, t = {t[step] - t[0]:.1f} s')
