@@ -39,7 +39,7 @@ def run(call: Call) -> Summary:
     check_broadcast(settings)
     neighbors = ', '.join(settings.robots[peer] for peer in sorted(graph.adj[index]))
     with Loop(settings, call.options.ros_arguments) as loop:
-        host = Host(loop, settings, graph, [index])
+        host = Host(loop, settings, graph.adj, [index])
         call.say(f'{name} is up and listens to {neighbors or "no one"}. Ctrl-C stops it.')
         end = time.monotonic() + (settings.duration or float('inf'))
         serve(loop, host, done=lambda: time.monotonic() >= end)

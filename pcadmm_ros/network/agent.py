@@ -6,13 +6,12 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Generic, NamedTuple
 
-import networkx as nx
 import numpy as np
 
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.core.solver import Answer, Solver
 from pcadmm_ros.core.steps import step_at, step_time
-from pcadmm_ros.network.neighborhood import Neighborhood
+from pcadmm_ros.network.neighborhood import Neighborhood, Neighbors
 from pcadmm_ros.network.packet import BadPacketError, Codec, Packet
 from pcadmm_ros.network.peer import Peer
 from pcadmm_ros.settings import Settings
@@ -38,7 +37,7 @@ class Agent(Generic[Answer]):
     def __init__(
         self,
         make_solver: Callable[[], Solver[Answer]],
-        graph: nx.Graph,
+        neighbors: Neighbors,
         settings: Settings,
         session: int,
     ) -> None:
@@ -47,7 +46,7 @@ class Agent(Generic[Answer]):
         self._session = session
         self.solver = solver = make_solver()
         self._codec = Codec(settings, solver.x_width, solver.notes.shape[1], solver.s_width)
-        self.neighborhood = Neighborhood(solver.members, graph, settings, self._codec)
+        self.neighborhood = Neighborhood(solver.members, neighbors, settings, self._codec)
         self.deliver = self.neighborhood.deliver
         self.answer: Answer | None = None
         self.step: int | None = None

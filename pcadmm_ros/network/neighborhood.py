@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
-
-import networkx as nx
+from collections.abc import Collection, Mapping, Sequence
 
 from pcadmm_ros.core.links import Links
 from pcadmm_ros.network.packet import UNKNOWN, BadPacketError, Codec
@@ -14,17 +12,20 @@ from pcadmm_ros.settings import Settings
 
 WINDOW = 5  # Steps over which lag and loss are measured.
 
+Neighbors = Mapping[int, Collection[int]]
+"""Whom each robot may talk to, like a graph's `adj`."""
+
 
 class Neighborhood:
     """Screens packets on entry, and brings links up and down as neighbors come and go."""
 
     def __init__(
-        self, members: Sequence[int], graph: nx.Graph, settings: Settings, codec: Codec
+        self, members: Sequence[int], neighbors: Neighbors, settings: Settings, codec: Codec
     ) -> None:
         self.members = members
         self.patience = Patience.at(settings.period)
         self.of = [
-            [Peer(row, robot, sender, self.patience) for sender in sorted(graph.adj[robot])]
+            [Peer(row, robot, sender, self.patience) for sender in sorted(neighbors[robot])]
             for row, robot in enumerate(members)
         ]
         """The peers of each member."""
@@ -38,11 +39,11 @@ class Neighborhood:
         self._codec = codec
         self._window = 0
 
-    def presume(self, graph: nx.Graph, now: float) -> None:
+    def presume(self, neighbors: Neighbors, now: float) -> None:
         """Take all links to be up, for a fleet that starts at one instant."""
         if self._radius is None:
             for peer in self.peers:
-                peer.live, peer.heard_at, peer.neighbors = True, now, graph.adj[peer.sender]
+                peer.live, peer.heard_at, peer.neighbors = True, now, neighbors[peer.sender]
             self.changed = True
 
     def deliver(self, peer: Peer, data: bytes, now: float) -> None:

@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-import networkx as nx
 import numpy as np
 
 from pcadmm_ros.core.cost import UserCosts
@@ -16,6 +15,7 @@ from pcadmm_ros.core.solver import Solver
 from pcadmm_ros.core.steps import step_at, step_time
 from pcadmm_ros.files.problem import load_costs
 from pcadmm_ros.network.agent import Agent
+from pcadmm_ros.network.neighborhood import Neighbors
 from pcadmm_ros.network.packet import UNKNOWN
 from pcadmm_ros.ros.diagnostics import Diagnostics
 from pcadmm_ros.ros.driver import Presence
@@ -34,12 +34,12 @@ class Host(Task):
     """Each robot is a node with its own topics; one agent does the arithmetic of them all."""
 
     def __init__(
-        self, loop: Loop, settings: Settings, graph: nx.Graph, members: Sequence[int]
+        self, loop: Loop, settings: Settings, neighbors: Neighbors, members: Sequence[int]
     ) -> None:
         self._settings = settings
         self._members = members
         self._recalibrate = False
-        self.agent = Agent(self._make_solver, graph, settings, secrets.randbits(48))
+        self.agent = Agent(self._make_solver, neighbors, settings, secrets.randbits(48))
         self.robots: list[Robot] = []
         for index in members:
             if loop.stopping:

@@ -119,7 +119,7 @@ class Workers:
     ) -> None:
         self._plan = {
             'settings': settings.as_dict(),
-            'links': [[int(a), int(b)] for a, b in graph.edges()],
+            'neighbors': [[int(peer) for peer in graph.adj[robot]] for robot in sorted(graph)],
             'ros_arguments': list(ros_arguments),
         }
         self._names = settings.robots

@@ -13,8 +13,6 @@ import threading
 from contextlib import suppress
 from typing import Any
 
-import networkx as nx
-
 from pcadmm_ros.errors import InputError, RunError
 from pcadmm_ros.ros.host import Host, serve
 from pcadmm_ros.ros.loop import Loop
@@ -28,8 +26,7 @@ def main(descriptor: int) -> int:
         return 0
     plan = json.loads(first)
     settings = Settings().updated(plan['settings'])
-    graph = nx.empty_graph(len(settings.robots))
-    graph.add_edges_from(plan['links'])
+    neighbors = dict(enumerate(plan['neighbors']))
     loop, go = Loop(settings, plan['ros_arguments']), threading.Event()
 
     def tell(**news: Any) -> None:
@@ -45,7 +42,7 @@ def main(descriptor: int) -> int:
     threading.Thread(target=watch, daemon=True).start()
     try:
         with loop:
-            host = Host(loop, settings, graph, plan['members'])
+            host = Host(loop, settings, neighbors, plan['members'])
             tell(ready=True)
             while not go.wait(0.1) and not loop.stopping:
                 pass

@@ -48,7 +48,7 @@ class MemorySwarm(Generic[Answer]):
         self.packets = 0
         self._apply_faults()
         for agent in self.agents.values():
-            agent.neighborhood.presume(graph, start)
+            agent.neighborhood.presume(graph.adj, start)
 
     def run_until(self, end: float) -> Iterator[tuple[int, Answer]]:
         """Run all that happens before `end`; yield each answer with its group."""
@@ -103,5 +103,5 @@ class MemorySwarm(Generic[Answer]):
 
     def _start(self, members: Sequence[int]) -> Agent[Answer]:
         return Agent(
-            lambda: self._make_solver(members), self._graph, self._settings, next(self._sessions)
+            lambda: self._make_solver(members), self._graph.adj, self._settings, next(self._sessions)
         )
