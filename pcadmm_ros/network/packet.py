@@ -8,15 +8,15 @@ import zlib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from pcadmm_ros.settings import Settings
 
 VERSION = 1
-LIMIT = 1e60  # No sound value is this large, and products of a few such do not overflow.
 UNKNOWN = 1e30  # Stands for a position or a lag that the sender does not know.
 MAX_STEP = 2**50
 
+# A float64's top byte shows whether it is below 2¹⁹³ ≈ 1e58, and so neither NaN nor infinite.
+# No sound value is that large, and products of a few such do not overflow.
+_SOUND_TOP_BYTES = bytes(top for top in range(256) if top & 0x7F < 0x4C)
 _SEAL = struct.Struct('<2d')  # Version, checksum of all that follows.
 _HEADER = struct.Struct('<11d')
 _BODY = _SEAL.size + _HEADER.size
@@ -112,8 +112,7 @@ class Codec:
             raise BadPacketError('of another dimension, frame, list of robots, rho or round count')
         if sender != expected:
             raise BadPacketError('from another robot than its topic says')
-        values = np.frombuffer(data, '<f8')
-        if not np.abs(values).max() < LIMIT:
+        if data[7::8].translate(None, _SOUND_TOP_BYTES):
             raise BadPacketError('not finite')
         degree, rest = divmod(len(data) - self._links_at, 8 + self.s_size)
         if rest or not 0 <= degree < self._robots:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import math
 import signal
 import threading
@@ -110,6 +111,7 @@ class Loop:
             for node in self._nodes:
                 self._executor.add_node(node)
             self._thread.start()
+            gc.freeze()  # A full collection over many nodes takes longer than a step.
         while not self.stopping and not done():
             now = self.clock.now()
             wake = math.inf if now is None else min(task.tick(now) for task in tasks)

@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-import json
+import gc
 import math
+import multiprocessing
 import os
 import signal
-import socket
-import subprocess
-import sys
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
-import networkx as nx
 import numpy as np
 
-import pcadmm_ros
 from pcadmm_ros.errors import InputError
+from pcadmm_ros.network.neighborhood import Neighbors
+from pcadmm_ros.ros.worker import work
 from pcadmm_ros.settings import Settings
 
 ROBOTS_PER_PROCESS = 50  # With processes:=auto, while there are cores left.
@@ -54,94 +51,93 @@ def divide(settings: Settings) -> list[list[int]]:
 
 
 class Worker:
-    """The parent's end of `pcadmm_ros.ros.worker`."""
+    """The parent's end of one worker. Forking spares each of them a second of imports."""
 
-    def __init__(self, names: Sequence[str]) -> None:
-        self._label = ', '.join(names)
+    def __init__(self, label: str, siblings: Sequence[Worker], crowded: bool, *plan: Any) -> None:
+        self._label = label
         self.news: dict[str, Any] = {}
-        self._unread = b''
-        self._socket, far_end = socket.socketpair()
-        home = str(Path(pcadmm_ros.__file__).parents[1])
-        paths = [*filter(None, [os.environ.get('PYTHONPATH')])]
-        paths += [] if home.endswith('-packages') else [home]
-        # The worker inherits the blocked signal: Ctrl-C is for the parent, which stops it in order.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-        try:
-            self.process = subprocess.Popen(
-                [sys.executable, '-m', 'pcadmm_ros.ros.worker', str(far_end.fileno())],
-                pass_fds=[far_end.fileno()],
-                stdin=subprocess.DEVNULL,
-                stdout=sys.stderr.fileno(),
-                env=os.environ | {'PYTHONPATH': os.pathsep.join(paths)},
-            )
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-            far_end.close()
+        context = multiprocessing.get_context('fork')
+        orders, self._orders = context.Pipe(duplex=False)
+        self._news, news = context.Pipe(duplex=False)
 
-    def tell(self, message: Any) -> None:
+        def main() -> None:
+            for worker in (*siblings, self):  # Or a copy would keep the parent's end open.
+                worker.hang_up()
+            if crowded and hasattr(os, 'SCHED_BATCH'):
+                # A packet then no longer preempts its sender, which saves cold caches.
+                with suppress(OSError):
+                    os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+            work(orders, news, *plan)
+
+        self.process = context.Process(target=main)
+        self.process.start()
+        orders.close()
+        news.close()
+
+    def go(self) -> None:
         with suppress(OSError):
-            self._socket.sendall(json.dumps(message, default=str).encode() + b'\n')
+            self._orders.send('go')
 
     def hang_up(self) -> None:
-        with suppress(OSError):
-            self._socket.shutdown(socket.SHUT_WR)
+        self._orders.close()
 
     def listen(self) -> None:
-        with suppress(OSError):
-            self._unread += self._socket.recv(1 << 16, socket.MSG_DONTWAIT)
-        *lines, self._unread = self._unread.split(b'\n')
-        for line in lines:
-            self.news |= json.loads(line)
+        with suppress(EOFError):
+            while self._news.poll():
+                self.news |= self._news.recv()
 
     def failure(self) -> str:
         """Say how the process ended, if it has."""
-        status = self.process.poll()
+        status = self.process.exitcode
         if status is None:
             return ''
         self.listen()
-        how = (
-            f'was killed by {signal.Signals(-status).name}' if status < 0 else f'exited ({status})'
-        )
-        return (
-            self.news.get('error') or f'the process of {self._label} (pid {self.process.pid}) {how}'
-        )
+        how = f'was killed by signal {-status}' if status < 0 else f'exited with status {status}'
+        return self.news.get('error') or f'process {self.process.pid}, of {self._label}, {how}'
 
 
 class Workers:
-    """A context manager: no worker outlives it."""
+    """A context manager, to enter before rclpy starts any thread. No worker outlives it."""
 
     def __init__(
         self,
         settings: Settings,
-        graph: nx.Graph,
+        neighbors: Neighbors,
         parts: Sequence[Sequence[int]],
         ros_arguments: Sequence[str],
     ) -> None:
-        self._plan = {
-            'settings': settings.as_dict(),
-            'neighbors': [[int(peer) for peer in graph.adj[robot]] for robot in sorted(graph)],
-            'ros_arguments': list(ros_arguments),
-        }
-        self._names = settings.robots
-        self._parts = parts
+        self._plans = [(settings, neighbors, part, ros_arguments) for part in parts]
+        self._labels = [', '.join(settings.robots[robot] for robot in part) for part in parts]
         self._workers: list[Worker] = []
 
     def __enter__(self) -> Workers:
-        self._workers = [Worker([self._names[robot] for robot in part]) for part in self._parts]
-        for worker, part in zip(self._workers, self._parts, strict=True):
-            worker.tell({**self._plan, 'members': part})
+        gc.freeze()  # Or the collector would write to, and so copy, every shared page.
+        crowded = len(self._plans) > (os.cpu_count() or 1)
+        # Workers keep SIGINT blocked: Ctrl-C is for the parent, which stops them in order.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            for label, plan in zip(self._labels, self._plans, strict=True):
+                self._workers.append(Worker(label, self._workers, crowded, *plan))
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        except BaseException:
+            self.stop()
+            raise
         return self
 
     def __exit__(self, *failure: object) -> None:
+        self.stop()
+
+    def hang_up(self) -> None:
         for worker in self._workers:
             worker.hang_up()
+
+    def stop(self) -> None:
+        self.hang_up()
         deadline = time.monotonic() + STOP_WITHIN
         for worker in self._workers:
-            try:
-                worker.process.wait(max(deadline - time.monotonic(), 0))
-            except subprocess.TimeoutExpired:
-                worker.process.kill()
-                worker.process.wait()
+            worker.process.join(max(deadline - time.monotonic(), 0))
+            worker.process.kill()
+            worker.process.join()
             worker.listen()
 
     def ready(self) -> bool:
@@ -151,7 +147,7 @@ class Workers:
 
     def go(self) -> None:
         for worker in self._workers:
-            worker.tell('go')
+            worker.go()
 
     def failure(self) -> str:
         return next(filter(None, (worker.failure() for worker in self._workers)), '')

@@ -86,22 +86,25 @@ def run_swarm(
     parts = divide(settings)
     robots = [robot for part in parts for robot in part]
     optimum = PaperCosts.draw(settings).optimum if settings.problem == 'paper' else None
-    with Loop(settings, ros_arguments) as loop:
+    with (
+        Workers(settings, graph.adj, parts, ros_arguments) as workers,
+        Loop(settings, ros_arguments) as loop,
+    ):
         node = loop.node('world' if settings.machine == 0 else f'monitor_{settings.machine}')
         source = make_source(node)
         try:
-            with Workers(settings, graph, parts, ros_arguments) as workers:
-                monitor = Monitor(node, settings, robots, keep, optimum)
-                supervisor = Supervisor(settings, workers, source, monitor, view)
-                failure = _wait_until_ready(loop, workers, source)
-                if not failure:
-                    workers.go()
-                    loop.run([source, monitor, supervisor], supervisor.done)
-                    # A signal to the whole group ends the workers too, which is no failure.
-                    failure = '' if loop.stopping else supervisor.failure
-                    if now := loop.clock.now():
-                        monitor.flush(now)
+            monitor = Monitor(node, settings, robots, keep, optimum)
+            supervisor = Supervisor(settings, workers, source, monitor, view)
+            failure = _wait_until_ready(loop, workers, source)
+            if not failure:
+                workers.go()
+                loop.run([source, monitor, supervisor], supervisor.done)
+                # A signal to the whole group ends the workers too, which is no failure.
+                failure = '' if loop.stopping else supervisor.failure
+                if now := loop.clock.now():
+                    monitor.flush(now)
         finally:
+            workers.hang_up()
             source.close()
     summary = {
         'robots': len(robots),

@@ -67,11 +67,14 @@ class Wire:
     def _take(self, now: float, everything: bool) -> None:
         accept = self._channel.send if self._channel else self._agent.deliver
         turn = math.inf if everything else self._agent.turn
+        patient = not everything and not self._channel and now < self._agent.wake_at
         for peer, mailbox in self._mailboxes.items():
             budget = self._depth
             while budget and peer.newest < turn and (data := mailbox.take()) is not None:
                 accept(peer, cdr.read_array(data), now)
                 budget -= 1
+            if patient and peer.live and peer.newest < turn:
+                break  # The round must wait for this one anyway.
         if self._channel:
             for peer, data in self._channel.arrivals(now):
                 self._agent.deliver(peer, data, now)
