@@ -16,10 +16,14 @@ Array = NDArray[Any]
 
 
 def apply(operator: Array, vectors: Array) -> Array:
-    """Multiply each vector by its operator."""
+    """Multiply each vector by its operator. A row may hold several vectors, end to end."""
     if operator.ndim == 2:
         return operator * vectors
-    return (operator @ vectors[..., None])[..., 0]
+    n = operator.shape[-1]
+    if vectors.shape[-1] == n:
+        return (operator @ vectors[..., None])[..., 0]
+    rows, width = vectors.shape
+    return (vectors.reshape(rows, width // n, n) @ operator.swapaxes(1, 2)).reshape(rows, width)
 
 
 def invert(operator: Array) -> Array:

@@ -15,6 +15,12 @@ MAX_DIMENSION = 500
 DIFFERENCE_STEP = 1e-5
 
 
+class NotFiniteError(CostError):
+    """A cost overflowed or gave NaN, which a line search may avoid by a shorter step."""
+
+    row = 0
+
+
 class Cost(ABC):
     """One robot's smooth, convex cost f(x; t). Only `gradient` is required."""
 
@@ -62,7 +68,8 @@ class UserCosts:
         self._samples: dict[int, tuple[Array, float, Array]] = {}
 
     def gradient(self, x: Array, t: float) -> Array:
-        return np.array([self._call(row, 'gradient', point, t) for row, point in enumerate(x)])
+        with np.errstate(over='ignore', invalid='ignore'):  # The result is checked.
+            return np.array([self._call(row, 'gradient', point, t) for row, point in enumerate(x)])
 
     def hessian(self, x: Array, t: float) -> Array:
         hessians = np.array([self._hessian(row, point, t) for row, point in enumerate(x)])
@@ -116,7 +123,10 @@ class UserCosts:
             return NotImplemented if function is None else function(x.copy(), t)
         except Exception as error:
             problem = f'raised {type(error).__name__} ({error}) in {method}'
-            raise self._error(row, problem, x, t, f'mend {method}') from error
+            failure = self._error(row, problem, x, t, f'mend {method}')
+            if isinstance(error, OverflowError):
+                failure = _not_finite(failure, row)
+            raise failure from error
 
     def _call(self, row: int, method: str, x: Array, t: float) -> Any:
         """Return the checked result, or None where the cost leaves the method out."""
@@ -133,7 +143,8 @@ class UserCosts:
         if values.shape != shape and not values.size == self.dimension == 1:
             raise self._error(row, f'returned shape {values.shape} from {method}', x, t, remedy)
         if not np.isfinite(values).all():
-            raise self._error(row, f'returned NaN or infinity from {method}', x, t, remedy)
+            problem = f'returned NaN or infinity from {method}'
+            raise _not_finite(self._error(row, problem, x, t, remedy), row)
         return values.reshape(shape)
 
     def _error(self, row: int, problem: str, x: Array, t: float, remedy: str) -> CostError:
@@ -142,6 +153,12 @@ class UserCosts:
             f'{self.names[row]}: the cost {type(self.costs[row]).__name__} {problem} '
             f'at x = {point}, t = {t:.3f}; {remedy}'
         )
+
+
+def _not_finite(error: CostError, row: int) -> NotFiniteError:
+    marked = NotFiniteError(*error.args)
+    marked.row = row
+    return marked
 
 
 def _common_dimension(costs: Sequence[Cost], names: Sequence[str]) -> int:

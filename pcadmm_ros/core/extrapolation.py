@@ -1,39 +1,50 @@
-"""Dual prediction: carry z forward along its trend, as far as that trend has been holding."""
+"""How each robot's gradient will change over the next step, from its past samples alone."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from pcadmm_ros.core.arrays import Array
-from pcadmm_ros.core.links import Links
+from pcadmm_ros.core.cost import Costs
 
-MEMORY = 0.8  # Per step, of the running correlation.
-CEILING = 0.99  # Below 1, or z would drift for ever along the cycles of the graph.
+MEMORY = 0.9  # Per step, of the running correlation.
 
 
-class Extrapolation:
-    """Predicts the next change of x and of s = z − ρx as a share of their last change.
+class Drift:
+    """The paper's T_s ∇_t∇f, plus a share of what that missed in the last step.
 
-    A share of 1 is linear extrapolation, which diverges wherever the rounds of one step leave an
-    oscillation. So each robot uses the correlation between its successive changes, which is near 1
-    on a smooth path and falls under oscillation or loss.
+    The share is the correlation between successive misses. It is near 1 for a smooth cost, where
+    the prediction gains an order in T_s, and 0 for noisy data, whose misses alternate.
     """
 
-    def __init__(self, links: Links) -> None:
-        self._links = links
-        self._last: tuple[Array, Array] | None = None
-        self._change: Array | None = None
-        self._moments: Array = np.zeros((len(links.degree), 2))
+    def __init__(self, costs: Costs, period: float) -> None:
+        self._costs = costs
+        self._period = period
+        self._last: tuple[Array, float, Array] | None = None
+        self._miss: Array | None = None
+        self._product: Array | float = 0.0
+        self._square: Array | float = 0.0
 
-    def next_change(self, x: Array, s: Array) -> tuple[Array, Array]:
-        """Take this step's x and s; return how much to add to each."""
-        old_x, old_s = self._last or (x, s)
-        self._last = x, s
-        change, before = s - old_s, self._change
-        self._change = change
-        if before is not None:
-            products = np.stack([change * before, (change**2 + before**2) / 2], 1).sum(axis=2)
-            self._moments = MEMORY * self._moments + self._links.total(products)
-        correlation = self._moments[:, :1] / (self._moments[:, 1:] + 1e-300)
-        share = np.clip(correlation, 0, CEILING)
-        return share * (x - old_x), share[self._links.owner] * change
+    def ahead(self, x: Array, t: float) -> Array:
+        """Return the expected ∇f(x; t + T_s) − ∇f(x; t). Call once a step."""
+        change = self._period * self._costs.gradient_rate(x, t)
+        miss, before = self._missed(t), self._miss
+        self._last, self._miss = (x, t, self._costs.gradient(x, t) + change), miss
+        if miss is None or before is None:
+            return change
+        self._product = MEMORY * self._product + _dot(miss, before)
+        self._square = MEMORY * self._square + (_dot(miss, miss) + _dot(before, before)) / 2
+        return change + np.maximum(self._product / (self._square + 1e-300), 0) * miss
+
+    def _missed(self, t: float) -> Array | None:
+        """Return the gradient less its prediction, unless steps were skipped."""
+        if self._last is None:
+            return None
+        x, then, expected = self._last
+        if abs(t - then - self._period) > self._period / 2:
+            return None
+        return self._costs.gradient(x, t) - expected
+
+
+def _dot(first: Array, second: Array) -> Array:
+    return (first * second).sum(axis=1, keepdims=True)

@@ -1,4 +1,4 @@
-"""A robot's own problem in a round: its cost, or the Taylor model of it, plus the penalty."""
+"""A robot's own problem in a round: its cost, or a quadratic model of it, plus the penalty."""
 
 from __future__ import annotations
 
@@ -7,12 +7,14 @@ from typing import Protocol
 import numpy as np
 
 from pcadmm_ros.core.arrays import Array, add, apply, invert, size
-from pcadmm_ros.core.cost import Costs
+from pcadmm_ros.core.cost import Costs, NotFiniteError
 from pcadmm_ros.errors import CostError
 
 TOLERANCE = 1e-5  # Of the last Newton step, which leaves an error of about its square.
-MAX_ITERATIONS = 100
-MAX_HALVINGS = 80
+ROUNDING = 1e-11  # Far from the origin, this share of x is added to the tolerance.
+USUAL_ITERATIONS = 4
+MAX_ITERATIONS = 200
+MAX_HALVINGS = 100
 
 
 class Local(Protocol):
@@ -24,24 +26,30 @@ class Local(Protocol):
         """Return argmin f(x) + ½⟨x, stiffness x⟩ − ⟨x, pull⟩, starting from x."""
 
 
-class Taylor:
-    """The paper's prediction: ∇f̂(x) = ∇f(x_k) + ∇²f(x_k) (x − x_k) + T_s ∇_t∇f(x_k)."""
+class Quadratic:
+    """The costs whose gradient is slope + hessian (x − center)."""
 
-    def __init__(self, costs: Costs, x: Array, t: float, period: float) -> None:
-        self.hessian = costs.hessian(x, t)
-        self._center = x
-        self._slope = costs.gradient(x, t) + period * costs.gradient_rate(x, t)
+    def __init__(self, hessian: Array, slope: Array, center: Array) -> None:
+        self._hessian = hessian
+        self._slope = slope
+        self._center = center
         self._stiffness: Array | None = None
 
     def gradient(self, x: Array) -> Array:
-        return self._slope + apply(self.hessian, x - self._center)
+        return self._slope + apply(self._hessian, x - self._center)
 
     def minimize(self, x: Array, stiffness: Array, pull: Array) -> Array:
         if stiffness is not self._stiffness:
             self._stiffness = stiffness
-            self._gain = _safe_inverse(add(self.hessian, stiffness))
-            self._balance = self._slope + apply(stiffness, self._center)
-        return self._center + apply(self._gain, pull - self._balance)
+            self._gain = _safe_inverse(add(self._hessian, stiffness))
+            balance = self._slope + apply(stiffness, self._center)
+            self._unpulled = self._center - apply(self._gain, balance)
+        return self._unpulled + apply(self._gain, pull)
+
+
+def taylor(costs: Costs, x: Array, t: float, drift: Array) -> Quadratic:
+    """Return the model ∇f̂(y) = ∇f(x) + ∇²f(x) (y − x) + drift; the paper's drift is T_s ∇_t∇f."""
+    return Quadratic(costs.hessian(x, t), costs.gradient(x, t) + drift, x)
 
 
 class Sample:
@@ -50,50 +58,81 @@ class Sample:
     def __init__(self, costs: Costs, t: float) -> None:
         self._costs = costs
         self._t = t
+        self._solution: Array | None = None
+        self._stiffness: Array | None = None
 
     def gradient(self, x: Array) -> Array:
         return self._costs.gradient(x, self._t)
 
     def minimize(self, x: Array, stiffness: Array, pull: Array) -> Array:
-        residual = self.gradient(x) + apply(stiffness, x) - pull
-        for _ in range(MAX_ITERATIONS):
-            curvature = add(self._costs.hessian(x, self._t), stiffness)
-            step = apply(_safe_inverse(curvature), residual)
-            if np.abs(step).max() < TOLERANCE:
-                return x - step
-            x, residual = self._search(x, step, residual, stiffness, pull)
-        return self._accept(x, step)
+        if x is self._solution and stiffness is self._stiffness:
+            # Only the pull has changed since the last round, so the first step needs no new call.
+            residual = self._pull - pull
+            self._pull: Array = pull
+            x, residual = self._search(x, apply(self._gain, residual), residual)
+        else:
+            self._stiffness, self._pull = stiffness, pull
+            residual = self._residual(x)
+        self._solution = self._newton(x, residual, stiffness)
+        return self._solution
 
-    def _search(
-        self, x: Array, step: Array, residual: Array, stiffness: Array, pull: Array
-    ) -> tuple[Array, Array]:
+    def _newton(self, x: Array, residual: Array, stiffness: Array) -> Array:
+        self._overflow: NotFiniteError | None = None
+        for iteration in range(MAX_ITERATIONS):
+            self._gain: Array = _safe_inverse(add(self._costs.hessian(x, self._t), stiffness))
+            step = apply(self._gain, residual)
+            if not np.count_nonzero(np.abs(step) > TOLERANCE):
+                return x - step
+            if iteration >= USUAL_ITERATIONS and _excess(x, step).max() < 1:
+                return x
+            x, residual = self._search(x, step, residual)
+        raise self._overflow or CostError(
+            f'{self._costs.names[int(_excess(x, step).argmax())]}: the local solve does not '
+            f'converge at t = {self._t:.3f}; check that the cost is smooth, convex and bounded '
+            'below, and that its hessian is the derivative of its gradient'
+        )
+
+    def _search(self, x: Array, step: Array, residual: Array) -> tuple[Array, Array]:
         """Halve each robot's step until it does not overshoot the minimum along it by much.
 
         The slope along a line rises monotonically for a convex cost, so this needs no values.
+        A step so long that the cost overflows is too long as well.
         """
-        allowed = -0.5 * (residual * step).sum(axis=1)
         for _ in range(MAX_HALVINGS):
             moved = x - step
-            residual = self.gradient(moved) + apply(stiffness, moved) - pull
-            too_far = (residual * step).sum(axis=1) < allowed
-            if not too_far.any():
-                break
-            step = np.where(too_far[:, None], step / 2, step)
-            allowed = np.where(too_far, allowed / 2, allowed)
-        return moved, residual
+            try:
+                reached = self._residual(moved)
+            except NotFiniteError as error:
+                if np.abs(step[error.row]).max() < TOLERANCE:
+                    raise
+                self._overflow, too_far = error, np.arange(len(x))[:, None] == error.row
+            else:
+                too_far = _row_sums((reached + reached + residual) * step) < 0
+                if not np.count_nonzero(too_far):
+                    return moved, reached
+                # At this size a step is harmless, and the sign above may be mere rounding.
+                too_far &= _excess(x, step)[:, None] > 1e-3
+                if not too_far.any():
+                    return moved, reached
+            step = np.where(too_far, step / 2, step)
+        return x, residual
 
-    def _accept(self, x: Array, step: Array) -> Array:
-        """Far from the origin, rounding can keep the step above the tolerance."""
-        excess = np.abs(step).max(axis=1) / (TOLERANCE + 1e-9 * np.abs(x).max(axis=1))
-        if excess.max() < 1:
-            return x
-        raise CostError(
-            f'{self._costs.names[int(excess.argmax())]}: the local solve does not converge at '
-            f't = {self._t:.3f}; check that the cost is smooth, convex and bounded below, and that '
-            'its hessian is the derivative of its gradient'
-        )
+    def _residual(self, x: Array) -> Array:
+        assert self._stiffness is not None
+        return self._costs.gradient(x, self._t) + apply(self._stiffness, x) - self._pull
+
+
+def _excess(x: Array, step: Array) -> Array:
+    """Return each robot's step in units of its tolerance."""
+    return np.abs(step).max(axis=1) / (TOLERANCE + ROUNDING * np.abs(x).max(axis=1))
+
+
+def _row_sums(values: Array) -> Array:
+    return values if values.shape[1] == 1 else values.sum(axis=1, keepdims=True)
 
 
 def _safe_inverse(curvature: Array) -> Array:
     """Invert, though a robot with no neighbor may have a cost that is flat in some direction."""
-    return invert(add(curvature, 1e-13 * size(curvature) + 1e-18))
+    if curvature.ndim == 2:
+        return np.reciprocal(curvature + 1e-18)
+    return invert(add(curvature, 1e-14 * size(curvature) + 1e-18))

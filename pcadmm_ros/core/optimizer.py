@@ -9,12 +9,16 @@ import numpy as np
 from pcadmm_ros.core.admm import Admm
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.core.cost import Costs
-from pcadmm_ros.core.extrapolation import Extrapolation
+from pcadmm_ros.core.extrapolation import Drift
 from pcadmm_ros.core.links import Links
-from pcadmm_ros.core.local import Local, Sample, Taylor
+from pcadmm_ros.core.local import Local, Quadratic, Sample, taylor
 from pcadmm_ros.core.penalty import CurvaturePenalty, FixedPenalty
 from pcadmm_ros.core.solver import Solver
 from pcadmm_ros.settings import Settings
+
+# Of z's change, from step to step. Below 1, or lost packets would leave a flow around the cycles
+# of the graph that piles up in z unseen, until a link breaks.
+KEEP = 0.999
 
 
 class PredictionCorrection(Solver[Array]):
@@ -36,14 +40,24 @@ class PredictionCorrection(Solver[Array]):
 
     def predict(self) -> None:
         if self.settings.prediction_rounds:
-            self.local = Taylor(self.costs, self.x, self.t, self.settings.period)
+            self.local = taylor(self.costs, self.x, self.t, self.drift())
+
+    def drift(self) -> Array:
+        """Return how the gradient is expected to change over the next step."""
+        return self.settings.period * self.costs.gradient_rate(self.x, self.t)
 
     def disagreement(self, x: Array) -> Array:
-        return np.linalg.norm(x - self.x[self.links.owner], axis=1)
+        return np.linalg.norm(x[:, : self.costs.dimension] - self.x[self.links.owner], axis=1)
 
 
 class Optimizer(PredictionCorrection):
-    """The paper's Algorithm 1, with a penalty from curvature and dual prediction on request."""
+    """The paper's Algorithm 1, with a penalty from curvature and dual prediction on request.
+
+    Dual prediction needs the change of z over the next step. That change is itself the fixed
+    point of ADMM, on the costs ½⟨v, ∇²f v⟩ + ⟨v, drift⟩, whose sum is least where v is the
+    change of the optimum. So each round works on x and v side by side, in the same packet.
+    v does not depend on z; extrapolating z from its own past would, and can diverge.
+    """
 
     def __init__(self, members: Sequence[int], costs: Costs, settings: Settings) -> None:
         super().__init__(members, costs, settings)
@@ -53,33 +67,41 @@ class Optimizer(PredictionCorrection):
         else:
             self._penalty = FixedPenalty(self.links, settings.rho)
         self.notes = self._penalty.notes
+        self.x_width = self.s_width = costs.dimension * (2 if settings.dual_prediction else 1)
+        self._x_part, self._v_part = np.s_[:, : costs.dimension], np.s_[:, costs.dimension :]
+        self._sent: Array = np.zeros((len(members), self.x_width))
         self.admm = Admm(
-            self.links, self._penalty.rho(), self.x, settings.epsilon, settings.relaxation
+            self.links, self._penalty.rho(), self._sent, settings.epsilon, settings.relaxation
         )
-        self._trend = Extrapolation(self.links)
+        self._drift = Drift(costs, settings.period)
+        self._origin = self._expected = np.zeros_like(self.x)
+        self._motion: Local | None = None
 
     def connect(self, links: Links) -> None:
         super().connect(links)
         self._penalty.connect(links)
-        self._trend = Extrapolation(links)
         self._retune()
 
     def observe(self, t: float) -> None:
-        if abs(t - self.t - self.settings.period) > self.settings.period / 2:
-            self._trend = Extrapolation(self.links)
         super().observe(t)
+        if not (self.notes.size or self.settings.dual_prediction):
+            return
+        hessian = self.costs.hessian(self.x, t)
+        if self.settings.dual_prediction:
+            self._expected = self._drift.ahead(self.x, t)
+            self._motion = Quadratic(hessian, self._expected, self._origin)
         if isinstance(self._penalty, CurvaturePenalty):
-            self.notes = self._penalty.measure(self.costs.hessian(self.x, t))
+            self.notes = self._penalty.measure(hessian, lambda: self.local.gradient(self.x))
             self._retune()
 
     def hear(self, notes: Array, heard: Array | None, age: Array) -> None:
-        if isinstance(self._penalty, CurvaturePenalty):
+        if isinstance(self._penalty, CurvaturePenalty) and (heard is None or heard.any()):
             self._penalty.hear(notes, heard)
             self._retune()
 
     def send(self) -> tuple[Array, Array]:
         self._solve()
-        return self.x, self.admm.send(self.x)
+        return self._sent, self.admm.send(self._sent)
 
     def receive(self, x: Array, s: Array, heard: Array | None) -> None:
         self.admm.receive(x, s, heard)
@@ -91,11 +113,18 @@ class Optimizer(PredictionCorrection):
     def predict(self) -> None:
         super().predict()
         if self.settings.dual_prediction:
-            x_change, s_change = self._trend.next_change(self.x, self.admm.send(self.x))
-            self.admm.z = self.admm.z + self.admm.at_rest(x_change) + s_change
+            change = self.admm.z[self._v_part]
+            self.admm.z = np.concatenate([self.admm.z[self._x_part] + change, KEEP * change], 1)
+
+    def drift(self) -> Array:
+        return self._expected if self.settings.dual_prediction else super().drift()
 
     def _solve(self) -> None:
-        self.x = self.local.minimize(self.x, self.admm.stiffness, self.admm.pull())
+        stiffness, pull = self.admm.stiffness, self.admm.pull()
+        self._sent = self.x = self.local.minimize(self.x, stiffness, pull[self._x_part])
+        if self._motion is not None:
+            v = self._motion.minimize(self._origin, stiffness, pull[self._v_part])
+            self._sent = np.concatenate([self.x, v], 1)
 
     def _retune(self) -> None:
-        self.admm.reconnect(self.links, self._penalty.rho(), self.x)
+        self.admm.reconnect(self.links, self._penalty.rho(), self._sent)

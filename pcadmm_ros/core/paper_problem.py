@@ -11,6 +11,8 @@ from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.settings import Settings
 
 AMPLITUDE = 2.5
+CURVATURE = (1.0, 1.25)  # The least and the most of any cost, μ and L.
+PUBLISHED = {'rho': 1.06e4, 'epsilon': 1e-3, 'relaxation': 1, 'dual_prediction': False}
 FREQUENCIES = {'printed': math.pi / 80 - 1, 'slow': math.pi / 80}
 
 
@@ -28,6 +30,7 @@ class PaperCosts:
         self.frequency = frequency
         self.names = names
         self._t = math.nan
+        self._x: Array | None = None
 
     @classmethod
     def draw(cls, settings: Settings, members: Sequence[int] | None = None) -> PaperCosts:
@@ -44,17 +47,31 @@ class PaperCosts:
         if t != self._t:
             self._t = t
             self._offset = 0.5 - AMPLITUDE * np.cos(self.frequency * t + self.phase)
-        return x + self._offset + 0.5 * np.tanh(0.5 * (x - self.a))
+        return x + self._offset + self._bend(x)
 
     def hessian(self, x: Array, t: float) -> Array:
-        return 1.25 - 0.25 * np.tanh(0.5 * (x - self.a)) ** 2
+        return 1.25 - np.square(self._bend(x))
 
     def gradient_rate(self, x: Array, t: float) -> Array:
         return AMPLITUDE * self.frequency * np.sin(self.frequency * t + self.phase)
 
     def optimum(self, t: float) -> float:
         """Return the minimizer of the sum of the costs."""
-        x = np.zeros((1, 1))
-        for _ in range(8):
-            x -= self.gradient(x, t).sum() / self.hessian(x, t).sum()
-        return float(x[0, 0])
+        return float(self.optima(np.array([t]))[0])
+
+    def optima(self, t: Array) -> Array:
+        """Return the minimizer at each time, by Newton's method."""
+        angle = self.frequency * t
+        cosine, sine = np.cos(self.phase).mean(), np.sin(self.phase).mean()
+        offset = 0.5 - AMPLITUDE * (cosine * np.cos(angle) - sine * np.sin(angle))
+        x = -offset
+        for _ in range(4):
+            bend = 0.5 * np.tanh(0.5 * (x - self.a))
+            x = x - (x + offset + bend.mean(axis=0)) / (1.25 - np.square(bend).mean(axis=0))
+        return x
+
+    def _bend(self, x: Array) -> Array:
+        """Return logistic(x − a) − ½. Newton's method asks twice at each x, so it is kept."""
+        if x is not self._x:
+            self._x, self._last_bend = x, 0.5 * np.tanh(0.5 * (x - self.a))
+        return self._last_bend

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
-from pcadmm_ros.core.arrays import Array, add, pack, scale, size, unpack
+from pcadmm_ros.core.arrays import Array, add, pack, size, unpack
 from pcadmm_ros.core.links import Links
 
+GAIN = 1.4
+OWN_WEIGHT = 0.5  # Of a robot's own Hessian, against 1 for the mean of its neighbors' h.
 FLOOR = 1e-12  # Keeps ρ positive between two robots whose costs are both flat.
 
 
@@ -24,41 +28,57 @@ class FixedPenalty:
 
 
 class CurvaturePenalty:
-    """ρ_ij = (h_i + h_j) / (d_i d_j)^¼, which both ends compute alike from exchanged values.
+    """ρ_ij = 1.4 (h_i + h_j) / (1 + c_ij), which both ends compute alike from exchanged values.
 
-    h_i is the robot's Hessian averaged with its neighbors' h of the step before, so a robot
-    whose own cost is flat still passes on what it hears.
+    c_ij counts the neighbors that i and j share: a link with many detours needs little weight.
+    h_i is the robot's Hessian averaged with its neighbors' h of the step before. Flat costs stay
+    out of that average. Otherwise ρ would taper along a chain of them, which then cracks like a
+    whip.
     """
 
     def __init__(self, links: Links, dimension: int) -> None:
         self._dimension = dimension
+        self._identity = pack(np.eye(dimension)[None])
         self._links = links
-        self.notes: Array = np.zeros((len(links.degree), dimension * (dimension + 1) // 2))
-        self._theirs: Array = np.full((len(links), self.notes.shape[1]), np.nan)
+        self.notes: Array = np.zeros((len(links.degree), self._identity.size))
+        self._theirs: Array = np.zeros((len(links), self._identity.size))
+        self.connect(links)
 
     def connect(self, links: Links) -> None:
-        unknown = np.full((len(links), self.notes.shape[1]), np.nan)
-        self._theirs = links.carry(self._links, self._theirs, unknown)
+        silence = np.zeros((len(links), self._identity.size))
+        self._theirs = links.carry(self._links, self._theirs, silence)
         self._links = links
+        self._weight = GAIN / (1 + links.common[:, None])
+        self._survey()
 
-    def measure(self, hessian: Array) -> Array:
+    def measure(self, hessian: Array, gradient: Callable[[], Array]) -> Array:
         """Take each robot's Hessian; return its h, for the neighbors."""
         own = hessian if hessian.ndim == 2 else pack(hessian)
-        around = self._links.total(self._far_end(own))
-        self.notes = (own + around) / (1 + self._links.degree[:, None])
+        own_weight = OWN_WEIGHT * (size(hessian) > 0)
+        weight = own_weight + (self._voices > 0)
+        around = self._links.total(self._theirs) / np.maximum(self._voices, 1)
+        self.notes = (own_weight * own + around) / np.maximum(weight, OWN_WEIGHT)
+        if np.count_nonzero(weight) < len(weight):
+            # With no curvature in sight, let a robot's slope carry it about one unit a round.
+            slope = np.linalg.norm(gradient(), axis=1, keepdims=True)
+            self.notes = np.where(weight > 0, self.notes, slope * self._identity)
         return self.notes
 
     def hear(self, notes: Array, heard: Array | None) -> None:
         self._theirs = notes if heard is None else np.where(heard[:, None], notes, self._theirs)
+        if heard is None or heard.any():
+            self._survey()
 
     def rho(self) -> Array:
-        links = self._links
-        both = self.notes[links.owner] + self._far_end(self.notes)
-        if self._dimension > 1:
-            both = unpack(both, self._dimension)
-        both = add(both, 1e-9 * size(both) + FLOOR)
-        return scale((links.degree[links.owner] * links.peer_degree)[:, None] ** -0.25, both)
+        own = self.notes.take(self._links.owner, axis=0)
+        both = self._weight * (own + self._theirs)
+        if self._dimension == 1:
+            return both + FLOOR
+        both = unpack(both, self._dimension)
+        # Until a neighbor tells its curvature, hold x in the directions where ours is flat too.
+        return add(both, np.where(self._curved, 1e-9, 1.0) * size(both) + FLOOR)
 
-    def _far_end(self, own: Array) -> Array:
-        """Until a neighbor is heard, it is taken to be like this robot."""
-        return np.where(np.isnan(self._theirs), own[self._links.owner], self._theirs)
+    def _survey(self) -> None:
+        """Find the neighbors that have told of some curvature, and count each robot's."""
+        self._curved = self._theirs.any(axis=1, keepdims=True)
+        self._voices = self._links.total(self._curved.astype(float))
