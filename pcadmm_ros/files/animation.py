@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -17,21 +18,27 @@ from pcadmm_ros.files.scene import Scene
 from pcadmm_ros.sim.tracking import TrackingRun
 from pcadmm_ros.tracking.measurements import sees_target
 
-FRAME_TIME = 0.125  # s
+FRAME_TIME = 0.1  # s, at the least.
+MAX_FRAME_TIME = 0.25  # s
 MAX_FRAMES = 240  # A longer run plays faster.
 MAX_LINKS = 3000
 TRAIL = 40  # Frames.
+NO_DITHER: Any = 0  # Pillow's name for it differs between versions.
 SIGHT = '#99d8c7'
 
 
 def draw_animation(path: Path, run: TrackingRun) -> None:
-    first, *rest = _frames(Scene.of(run))
-    first.save(path, 'GIF', save_all=True, append_images=rest, duration=1000 * FRAME_TIME, loop=0)
+    period = run.settings.period
+    stride = max(1, round(FRAME_TIME / period), math.ceil(len(run.tracks.t) / MAX_FRAMES))
+    seconds = stride * period if stride * period <= MAX_FRAME_TIME else FRAME_TIME
+    first, *rest = _frames(Scene.of(run), stride)
+    first.save(
+        path, 'GIF', save_all=True, append_images=rest, duration=round(1000 * seconds), loop=0
+    )
 
 
-def _frames(scene: Scene) -> Iterator[Image.Image]:
+def _frames(scene: Scene, stride: int) -> Iterator[Image.Image]:
     t = scene.run.tracks.t
-    stride = max(1, int(FRAME_TIME / scene.run.settings.period + 1e-9), -(-len(t) // MAX_FRAMES))
     with drawing.figure(4.8, 4.8, 100) as figure:
         axes = figure.add_axes((0.01, 0.06, 0.98, 0.88))
         drawing.show_box(axes, scene.box, 0.88 / 0.98)
@@ -48,7 +55,7 @@ def _frames(scene: Scene) -> Iterator[Image.Image]:
             for artist in cast.artists:
                 figure.draw_artist(artist)
             picture = Image.fromarray(np.asarray(figure.canvas.buffer_rgba())).convert('RGB')
-            yield picture.quantize(palette=palette, dither=0)
+            yield picture.quantize(palette=palette, dither=NO_DITHER)
 
 
 def _palette() -> Image.Image:
@@ -90,7 +97,9 @@ class _Cast:
     def move_to(self, step: int) -> None:
         scene, t = self._scene, self._scene.run.tracks.t
         links, sights, robots, truth, estimate, ellipse, each, clock = self.artists
-        positions, linked = scene.robots(step), scene.links(step)
+        # The links are most of the ink, so moving the robots in every other frame halves the file.
+        held = step - step % (2 * self._stride)
+        positions, linked = scene.robots(held), scene.links(held)
         links.set_segments(positions[linked] if len(linked) <= MAX_LINKS else [])
         since = t[step] - self._stride * scene.run.settings.period + 1e-6
         start, end = np.searchsorted(self._readings['t'], [since, t[step]], 'right')

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pcadmm_ros.errors import InputError
-from pcadmm_ros.files.text import nearest, some
+from pcadmm_ros.files.text import exists, nearest, path_remedy, some
 from pcadmm_ros.network.graphs import natural_order
 
 STORAGE = ('.db3', '.mcap')
@@ -25,7 +25,9 @@ class Topic(NamedTuple):
 
 def is_bag(path: Path) -> bool:
     suffixes = (*STORAGE, '.bag', '.zstd')
-    return path.suffix in suffixes or path.name == 'metadata.yaml' or path.is_dir()
+    return (
+        path.suffix in suffixes or path.name == 'metadata.yaml' or (exists(path) and path.is_dir())
+    )
 
 
 @contextmanager
@@ -108,10 +110,10 @@ def _name(connection: Any) -> str:
 
 
 def _parts(path: Path) -> list[Path]:
+    if not exists(path):
+        raise InputError(f'recording {path} does not exist; {path_remedy(path)}')
     if path.suffix == '.bag' and path.is_file():
         raise InputError(f'{path} is a ROS 1 bag; convert it with `rosbags-convert`')
-    if not path.exists():
-        raise InputError(f'recording {path} does not exist; check the path')
     if path.suffix in STORAGE and not path.is_dir():
         return [path]
     folder = path if path.is_dir() else path.parent

@@ -9,7 +9,8 @@ from collections.abc import Iterable
 from datetime import datetime, timezone
 from functools import lru_cache
 
-MISSING = {'', '-', '--', '–', '—', '?', 'na', 'n/a', '#n/a', '<na>', 'nat', 'null', 'none', r'\n'}
+MISSING = {'', '-', '--', '–', '—', '?', 'na', 'n/a', '<na>', 'nat', 'null', 'none', r'\n'}
+SPREADSHEET_ERROR = re.compile(r'#[A-Z/0]+[!?]?')
 GROUPED = {
     ',': re.compile(r'[-+]?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*)?'),
     '.': re.compile(r'[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?'),
@@ -29,7 +30,7 @@ def read_number(cell: str, decimal: str) -> float:
     The text of the ValueError goes on from "the cell ...".
     """
     text = cell.strip().lstrip("'").replace('−', '-')
-    if text.lower() in MISSING:
+    if text.lower() in MISSING or SPREADSHEET_ERROR.fullmatch(text):
         return math.nan
     if SPACED.fullmatch(text):
         text = re.sub(r"[\s'’]", '', text)

@@ -11,7 +11,7 @@ from typing import Any
 from pcadmm_ros.errors import InputError
 from pcadmm_ros.files import parameter_file
 from pcadmm_ros.files.roster import Counted, not_a_robot
-from pcadmm_ros.files.text import shown
+from pcadmm_ros.files.text import exists, shown, under
 from pcadmm_ros.files.topology import listed_robots, locate_topology
 from pcadmm_ros.files.yaml_tree import Item, read_yaml
 from pcadmm_ros.network.graphs import natural_order
@@ -133,9 +133,9 @@ def _locate_problem(problem: str, folder: Path) -> str:
     if not colon:
         return problem
     if module.endswith('.py'):
-        return f'{folder / Path(module).expanduser()}:{name}'
+        return f'{under(folder, module)}:{name}'
     beside = folder / f'{module.replace(".", "/")}.py'
-    return f'{beside}:{name}' if beside.is_file() else problem
+    return f'{beside}:{name}' if exists(beside) else problem
 
 
 @contextmanager

@@ -40,7 +40,7 @@ Axes = Any
 
 
 @contextmanager
-def figure(width: float, height: float, dpi: int, **options: Any) -> Iterator[Figure]:
+def figure(width: float, height: float, dpi: int, **options: Any) -> Iterator[Any]:
     """Draw in one style, whatever the user's matplotlibrc says."""
     with matplotlib.style.context(['default', STYLE]), warnings.catch_warnings():
         warnings.filterwarnings('ignore', '.*(Glyph|does not support)')  # Names in other scripts.
@@ -113,7 +113,7 @@ def marker_area(count: int) -> float:
 def draw_network(axes: Axes, links: Array, positions: Array, names: Sequence[str]) -> None:
     count = len(positions)
     width = 0.9 if len(links) < 500 else 0.3
-    axes.add_collection(LineCollection(positions[links], colors=PALE, linewidths=width))
+    axes.add_collection(LineCollection(list(positions[links]), colors=PALE, linewidths=width))
     axes.scatter(*positions.T, marker_area(count), BLUE, linewidths=0, zorder=3)
     if count <= MAX_LABELS:
         numbered = count > 10 and all(name.startswith('robot_') for name in names)
@@ -146,21 +146,22 @@ def time_axis(axes: Axes, t: Array) -> Array:
 
 
 def draw_sizes(axes: Axes, t: Array, curves: Sequence[tuple[Array, str, str]], empty: str) -> None:
-    """Draw curves (values, color, name) of sizes on a log scale, the first on top."""
+    """Draw curves (values, color, name) of sizes on a log scale, each wider one below."""
     times, drawn = time_axis(axes, t), []
     for order, (values, color, name) in enumerate(curves):
         at, sizes = _thinned(times, values)
         known = np.isfinite(sizes) & (sizes > 0)
         if known.any():
             alone = known & ~np.r_[False, known[:-1]] & ~np.r_[known[1:], False]
-            line = {'color': color, 'label': name, 'linewidth': 1, 'zorder': 9 - order}
+            line = {'color': color, 'label': name, 'linewidth': 1 + order, 'zorder': 9 - order}
             axes.plot(at, np.where(known, sizes, np.nan), '.-', markevery=list(alone), ms=3, **line)
             drawn.append(sizes[known])
     if not drawn:
         note(axes, empty)
         return
     sizes = np.concatenate(drawn)
-    low, high = np.quantile(sizes, 0.01) / 2, sizes.max() * (4 if len(curves) > 1 else 2)
+    low = max(np.quantile(sizes, 0.01) / 2, np.quantile(sizes, 0.9) / 1e4)  # Not down to rounding.
+    high = sizes.max() * (4 if len(curves) > 1 else 2)
     axes.set(ylim=(low, high), yscale='log')
     if high < 100 * low:
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))

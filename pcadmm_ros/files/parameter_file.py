@@ -13,6 +13,7 @@ from pcadmm_ros.settings import SPECS
 NODE = 'pcadmm'
 PARAMETERS = 'ros__parameters'
 WILDCARDS = ('*', '**')
+BUILT_INS = ('qos_overrides', 'start_type_description_service')  # Every node has these.
 
 
 class Section(NamedTuple):
@@ -44,9 +45,22 @@ def layers(root: Item) -> list[tuple[str | None, Item]]:
             f'{some("/" + "/".join(section.path) for section in sections)}; '
             f'put the settings under /** or /NAME/{NODE}'
         )
+    if len(ours) == 1 and isinstance(ours[0].values.value, dict):
+        return _split(ours[0])
     ours.sort(key=lambda section: (len(section.namespace), section.path[-1] == NODE))
     above = {section.namespace[:end] for section in ours for end in range(len(section.namespace))}
     return [(_robot(section, above), section.values) for section in ours]
+
+
+def _split(section: Section) -> list[tuple[str | None, Item]]:
+    """The only section of a file, as `ros2 param dump` writes it, speaks for the fleet as well."""
+    values = section.values.value
+    own = {name: item for name, item in values.items() if name in SPECS and SPECS[name].own}
+    shared = {name: item for name, item in values.items() if name not in own}
+    if section.path[-1] == '**' and shared:
+        return [(None, section.values)]
+    parts = ((None, shared), (_robot(section, set()), own))
+    return [(robot, section.values._replace(value=part)) for robot, part in parts]
 
 
 def _sections(item: Item, path: tuple[str, ...]) -> Iterator[Section]:
@@ -57,11 +71,18 @@ def _sections(item: Item, path: tuple[str, ...]) -> Iterator[Section]:
         )
     for key, child in item.value.items():
         if key == PARAMETERS:
-            yield Section(path or ('**',), child)
+            yield Section(path or ('**',), _without_built_ins(child))
         elif nearest(key, [PARAMETERS], 0.85):
             raise InputError(f'{child.where}: write {PARAMETERS}, with two underscores, not {key}')
         elif not child.null:
             yield from _sections(child, (*path, *filter(None, key.split('/'))))
+
+
+def _without_built_ins(values: Item) -> Item:
+    if not isinstance(values.value, dict):
+        return values
+    kept = {key: item for key, item in values.value.items() if not key.startswith(BUILT_INS)}
+    return values._replace(value=kept)
 
 
 def _is_ours(section: Section) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +13,7 @@ from pcadmm_ros.errors import InputError
 from pcadmm_ros.files.bag import is_bag
 from pcadmm_ros.files.bag_recording import read_bag, read_bag_truth
 from pcadmm_ros.files.csv_recording import read_csv, read_csv_truth
+from pcadmm_ros.files.text import exists
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.tracking.measurements import MAX_COORDINATE, Recording, Truth, sees_target
 
@@ -39,8 +39,7 @@ def read_truth(
     Given the `recording`, refuse a truth from another time, and add to its count of what was
     left out.
     """
-    is_file = os.path.exists(source) or '.' in source  # noqa: PTH110 (pathlib may raise)
-    if is_file or not is_bag(recording_path):
+    if exists(Path(source)) or '.' in source or not is_bag(recording_path):
         rows, left_out = read_csv_truth(Path(source))
     else:
         rows, left_out = read_bag_truth(recording_path, _as_topic(source), settings)

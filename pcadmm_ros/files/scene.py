@@ -24,6 +24,7 @@ class Scene:
     estimate: Array
     """The mean of the robots that have located the target."""
     covariance: Array
+    """That of the robot whose uncertainty is the median."""
     truth: Array
     fresh: Array
     """Whether some robot has measured the target within `stale_after`."""
@@ -42,7 +43,7 @@ class Scene:
         box = bounds(robots, truth, _without_strays(estimate[fresh]))
         origin = np.round(box.mean(axis=0), -2) * (np.abs(box).max(axis=0) > FAR)
         origin *= np.abs(origin) > (box[1] - box[0]).max()
-        covariance = mean_of_robots(tracks.covariance, tracks.located)
+        covariance = _median_covariance(tracks.covariance, tracks.located)
         shifted = box - origin, estimate - origin, covariance, truth - origin
         return cls(run, origin, *shifted, fresh, tracks.located, links_of(run.graph))
 
@@ -72,6 +73,13 @@ def mean_of_robots(values: Array, known: Array) -> Array:
     """Average (step, robot, part) over the robots that are `known`; NaN if there are none."""
     with np.errstate(invalid='ignore'):
         return values.sum(axis=1, where=known[..., None]) / known.sum(axis=1)[:, None]
+
+
+def _median_covariance(covariance: Array, located: Array) -> Array:
+    """A mean would show only the robots that news of the target has barely reached."""
+    order = np.where(located, covariance[..., 0] + covariance[..., 2], np.inf).argsort(axis=1)
+    steps, count = np.arange(len(order)), located.sum(axis=1)
+    return np.where(count[:, None] > 0, covariance[steps, order[steps, count // 2]], np.nan)
 
 
 def _without_strays(points: Array) -> Array:

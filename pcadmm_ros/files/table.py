@@ -23,6 +23,8 @@ CHUNK = 2000  # Rows held as text at a time.
 DAMAGE = 0.01  # A log may have a few broken rows; more than this share is a format misread.
 UNIX_TIME = (1e8, 1e10)  # s; from 1973 to 2286.
 MAX_TIME = 1e11  # s
+SERIAL_DATE = (36_526, 73_051)  # A spreadsheet's days, from 2000 to 2100.
+FOOTERS = ('total', 'sum', 'mean', 'average')
 
 
 class Table:
@@ -119,6 +121,8 @@ class Table:
             return False
         elif len(filled) == 1 and header.separator != ' ' and not filled[0].strip()[0].isdigit():
             reason = 'a line of text'
+        elif filled[0].strip(' :').lower() in FOOTERS and not time[:1].isdigit():
+            reason = 'a line of totals'
         elif len(row) < width and unfinished:
             reason = 'a last row that is cut short'
         elif any(map(str.strip, row[width:])) or (header.separator == ' ' and len(row) < width - 1):
@@ -219,8 +223,17 @@ class Table:
             self.drop(np.isin(self.lines, list(self._damaged)), reason)
         self.drop(~(np.abs(self.columns['t']) < MAX_TIME), 'no valid time')
         t = self.columns['t']
+        if len(t) > 1 and 't' not in self.header.units:
+            self._check_serial_dates(t)
         if len(t) and np.median(t) > UNIX_TIME[0]:
             self.drop(t == 0, 'stamped 0 among Unix times')
+
+    def _check_serial_dates(self, t: Array) -> None:
+        if SERIAL_DATE[0] < t.min() < t.max() < min(t.min() + 0.1, SERIAL_DATE[1]):
+            raise InputError(
+                f"{self.where(0)}: t {t[0]} may be a spreadsheet's date, in days; export it as "
+                'ISO 8601, or name the column "t (s)" if it is seconds'
+            )
 
 
 def _lines(text: str) -> Iterator[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import difflib
+import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -36,7 +37,10 @@ def read_text(path: Path, what: str, limit: int) -> str:
     # A logger that loses power leaves NULs at the end, and DOS tools a Ctrl-Z.
     text = text.rstrip('\0\x1a').replace('\ufeff', '')
     if '\0' in text:
-        raise InputError(f'{what} {path} is not text; save it as UTF-8')
+        line = text.count('\n', 0, text.index('\0')) + 1
+        raise InputError(
+            f'{what} {path}, line {line}: not text; delete that line, or save as UTF-8'
+        )
     return re.sub('\r\r?\n|\r', '\n', text) if '\r' in text else text
 
 
@@ -82,6 +86,15 @@ def _read_bytes(path: Path, what: str, limit: int) -> bytes:
             'check that it is the right file, or use a part of it'
         )
     return data
+
+
+def under(folder: Path, name: str) -> Path:
+    """Return the path that a file in `folder` means by `name`."""
+    return folder / os.path.expanduser(name)  # noqa: PTH111 (pathlib raises on a stray ~)
+
+
+def exists(path: Path) -> bool:
+    return os.path.exists(path)  # noqa: PTH110 (pathlib raises on a name that is too long)
 
 
 def path_remedy(path: Path) -> str:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import os
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -13,7 +12,16 @@ import networkx as nx
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.errors import InputError
 from pcadmm_ros.files.roster import not_a_robot
-from pcadmm_ros.files.text import MEGABYTE, check_decoded, nearest, path_remedy, read_text, shown
+from pcadmm_ros.files.text import (
+    MEGABYTE,
+    check_decoded,
+    exists,
+    nearest,
+    path_remedy,
+    read_text,
+    shown,
+    under,
+)
 from pcadmm_ros.network.graphs import TOPOLOGIES, check_connected, named_topology, natural_order
 from pcadmm_ros.settings import Settings, read_value
 
@@ -45,8 +53,8 @@ def locate_topology(topology: str, folder: Path) -> str:
     """Return the name of a topology, or the absolute path of its file."""
     if topology.lower() in TOPOLOGIES:
         return topology.lower()
-    path = folder / os.path.expanduser(topology)  # noqa: PTH111 (pathlib raises on a stray ~)
-    if os.path.exists(path):  # noqa: PTH110 (pathlib raises on a name that is too long)
+    path = under(folder, topology)
+    if exists(path):
         return str(path)
     near = nearest(topology, TOPOLOGIES) if topology.isalpha() else None
     raise InputError(

@@ -9,9 +9,10 @@ from matplotlib.collections import LineCollection
 
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.files import drawing
-from pcadmm_ros.files.drawing import BLACK, BLUE, GRAY, GREEN, ORANGE, PALE, RED, Axes, counted
+from pcadmm_ros.files.drawing import BLACK, BLUE, GRAY, GREEN, ORANGE, PALE, Axes, counted
 from pcadmm_ros.files.scene import Scene, mean_of_robots
 from pcadmm_ros.sim.tracking import TrackingRun
+from pcadmm_ros.tracking.measurements import Truth
 from pcadmm_ros.tracking.tracks import Tracks
 
 BASELINE_COLORS = {'centralized': BLACK, 'consensus': ORANGE}
@@ -75,7 +76,7 @@ def _robots(axes: Axes, scene: Scene) -> None:
     if count <= 400:
         paths = scene.robots(drawing.spread_over(len(scene.fresh), 100_000 // count))
         # A recording may hold a robot's pose only now and then; a jump is no path.
-        jumps = np.hypot(*np.diff(paths, axis=0).T).T > 0.05 * np.ptp(scene.box, axis=0).max()
+        jumps = 0.05 * np.ptp(scene.box, axis=0).max() < np.hypot(*np.diff(paths, axis=0).T).T
         paths[1:][jumps] = np.nan
         axes.plot(paths[..., 0], paths[..., 1], color=PALE, linewidth=0.7, zorder=1)
     area = drawing.marker_area(count)
@@ -85,7 +86,7 @@ def _robots(axes: Axes, scene: Scene) -> None:
 def _ellipses(axes: Axes, scene: Scene, steps: Array) -> Array:
     outlines = drawing.ellipses(scene.estimate[steps], scene.covariance[steps])
     axes.add_collection(
-        LineCollection(outlines, colors=RED, linewidths=0.7, label='95% ellipse', zorder=3)
+        LineCollection(list(outlines), colors=BLACK, linewidths=0.6, label='95% ellipse', zorder=3)
     )
     return outlines
 
@@ -96,11 +97,11 @@ def _close_up(axes: Axes, scene: Scene) -> None:
     compared = usable & np.isfinite(scene.truth[:, 0])
     steps = np.flatnonzero(compared if compared.any() else usable)
     if not len(steps):
-        axes.set_title('Close-up')
+        axes.set_title("Each robot's estimate")
         drawing.note(axes, 'No estimate')
         return
     steps = steps[steps > steps[-1] - CLOSE_UP]
-    axes.set(title=f"Close-up: each robot's estimate in the last {counted(len(steps), 'step')}")
+    axes.set(title=f"Each robot's estimate in the last {counted(len(steps), 'step')}")
     axes.plot(*scene.truth[steps].T, '.-', color=ORANGE, linewidth=1.5)
     each = scene.estimates(steps)[:, drawing.spread_over(scene.located.shape[1], 200)]
     axes.scatter(*each.reshape(-1, 2).T, 7, BLUE, linewidths=0, zorder=4)
@@ -119,7 +120,7 @@ def _network(axes: Axes, scene: Scene) -> None:
         axes, links, positions if placed else drawing.layout(run.graph), run.settings.robots
     )
     count = len(links) if run.settings.topology == 'radio' else run.graph.number_of_edges()
-    axes.set_title(f'Network: {counted(count, "link")}' + (', at the end' if placed else ''))
+    axes.set_title(f'Network: {counted(count, "link")}' + ', robots as last seen' * bool(placed))
 
 
 def _error(axes: Axes, scene: Scene) -> None:
@@ -130,26 +131,21 @@ def _error(axes: Axes, scene: Scene) -> None:
         curves.append((stated, BLUE, 'swarm'))
     else:
         axes.set(title='Error', ylabel='RMS over robots (m)')
-        curves.append((_distances(run.tracks, run), BLUE, 'swarm'))
+        curves.append((_distances(run.tracks, run.truth), BLUE, 'swarm'))
         for name, tracks in run.baselines.items():
             color = BASELINE_COLORS.get(name, GREEN)
-            curves.append((_distances(tracks, run), color, f'{name} filter'))
+            curves.append((_distances(tracks, run.truth), color, f'{name} filter'))
     drawing.draw_sizes(axes, run.tracks.t, curves, 'Nothing to compare')
     _shade_gaps(axes, scene)
 
 
-def _distances(tracks: Tracks, run: TrackingRun) -> Array:
-    """Return the RMS error at each of the run's steps, which a baseline may not all have."""
-    assert run.truth is not None
-    if not len(tracks.t):
-        return np.full(len(run.tracks.t), np.nan)
-    squares = mean_of_robots(tracks.errors(run.truth) ** 2, tracks.located).sum(axis=1)
-    return np.interp(run.tracks.t, tracks.t, np.sqrt(squares), np.nan, np.nan)
+def _distances(tracks: Tracks, truth: Truth) -> Array:
+    return np.sqrt(mean_of_robots(tracks.errors(truth) ** 2, tracks.located).sum(axis=1))
 
 
 def _disagreement(axes: Axes, scene: Scene) -> None:
     tracks = scene.run.tracks
-    axes.set(title='Disagreement', ylabel='RMS distance from the mean (m)')
+    axes.set(title='Disagreement', ylabel='RMS from the mean (m)')
     empty = 'One robot' if len(scene.run.settings.robots) == 1 else 'None'
     drawing.draw_sizes(axes, tracks.t, [(tracks.disagreement(), BLUE, 'swarm')], empty)
     _shade_gaps(axes, scene)

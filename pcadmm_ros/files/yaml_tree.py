@@ -5,6 +5,7 @@ YAML 1.1 would make a string of 1e-3, False of a robot named `no`, and 7 of one 
 
 from __future__ import annotations
 
+import math
 import re
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,10 +18,11 @@ from pcadmm_ros.files.text import MEGABYTE, UNDECODED, check_decoded, read_text,
 MAX_BYTES = 4 * MEGABYTE
 MAX_VALUES = 500_000  # With aliases expanded.
 MAX_DEPTH = 32
+TOO_DEEP = f'nested over {MAX_DEPTH} deep; check the brackets and the indentation'
 NULLS = ('', '~', 'null', 'Null', 'NULL')
 INTEGER = re.compile(r'[-+]?(0|[1-9][0-9]{0,30})')
 REAL = re.compile(r'[-+]?(([0-9]+\.[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]+)')
-STAND_IN = '\ufffd'
+STAND_IN = '\ufffd'  # For a byte that is not UTF-8, which may be in a comment.
 
 
 class Item(NamedTuple):
@@ -65,8 +67,8 @@ def read_yaml(path: Path) -> Item:
     text = re.sub(r'(?m)^[ \t]+', lambda indent: indent[0].expandtabs(8), text.replace('\xa0', ' '))
     text = text.replace('\t', ' ')
     try:
-        _check_depth(text, path)
-        documents = [_Walk(path).item(node) for node in yaml.compose_all(text, _loader())]
+        _check_size(text, path)
+        documents = [_item(node, path) for node in yaml.compose_all(text, _loader())]
     except yaml.MarkedYAMLError as error:
         raise InputError(_explained(error, path, text)) from None
     except yaml.reader.ReaderError as error:
@@ -82,18 +84,30 @@ def _loader() -> Any:
     return getattr(yaml, 'CBaseLoader', yaml.BaseLoader)
 
 
-def _check_depth(text: str, path: Path) -> None:
-    """The composer recurses, in C, so the depth is checked on the flat stream of events."""
-    depth = 0
+def _check_size(text: str, path: Path) -> None:
+    """Measure the tree, aliases expanded, on the flat stream of events and before it is built."""
+    sizes: dict[str | None, float] = {}
+    opened: list[tuple[str | None, float]] = []
+    total = 0.0
     for event in yaml.parse(text, _loader()):
-        depth += isinstance(event, yaml.CollectionStartEvent)
-        depth -= isinstance(event, yaml.CollectionEndEvent)
-        if depth > MAX_DEPTH:
-            line = event.start_mark.line + 1 if event.start_mark else 1
+        if isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, total))
+            sizes[event.anchor] = math.inf  # Until it ends, an alias of it is a loop.
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, start = opened.pop()
+            sizes[anchor] = total - start
+        total += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+        if len(opened) > MAX_DEPTH:
+            raise InputError(f'{_where(path, event)}: {TOO_DEEP}')
+        if total > MAX_VALUES:
             raise InputError(
-                f'{path}, line {line}: nested over {MAX_DEPTH} deep; '
-                'check the brackets and the indentation'
+                f'{_where(path, event)}: with its aliases the file has over {MAX_VALUES} values '
+                'or refers to itself; state shared values once, for the whole fleet'
             )
+
+
+def _where(path: Path, part: Any) -> str:
+    return f'{path}, line {part.start_mark.line + 1}'
 
 
 def _explained(error: yaml.MarkedYAMLError, path: Path, text: str) -> str:
@@ -107,43 +121,33 @@ def _explained(error: yaml.MarkedYAMLError, path: Path, text: str) -> str:
     )
 
 
-class _Walk:
-    """Expands aliases and merge keys within a budget."""
+def _item(node: yaml.Node, path: Path, depth: int = 0) -> Item:
+    where = _where(path, node)
+    if depth > MAX_DEPTH:  # Aliases can nest what the text does not.
+        raise InputError(f'{where}: {TOO_DEEP}')
+    if isinstance(node, yaml.MappingNode):
+        pairs = [[_item(side, path, depth + 1) for side in pair] for pair in node.value]
+        return Item(_map(pairs), where)
+    if isinstance(node, yaml.SequenceNode):
+        return Item([_item(child, path, depth + 1) for child in node.value], where)
+    check_decoded(node.value.replace(STAND_IN, '\udcff'), where)
+    return Item(node.value, where, bool(getattr(node, 'style', None)))
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._budget = MAX_VALUES
 
-    def item(self, node: yaml.Node, depth: int = 0) -> Item:
-        where = f'{self._path}, line {node.start_mark.line + 1}'
-        self._budget -= 1
-        if self._budget < 0 or depth > MAX_DEPTH:
-            raise InputError(
-                f'{where}: with its aliases the file has over {MAX_VALUES} values or refers to '
-                'itself; write the values out'
-            )
-        if isinstance(node, yaml.MappingNode):
-            return Item(self._map(node, depth + 1), where)
-        if isinstance(node, yaml.SequenceNode):
-            return Item([self.item(child, depth + 1) for child in node.value], where)
-        check_decoded(node.value.replace(STAND_IN, '\udcff'), where)
-        return Item(node.value, where, bool(getattr(node, 'style', None)))
-
-    def _map(self, node: yaml.MappingNode, depth: int) -> dict[str, Item]:
-        merged: dict[str, Item] = {}
-        stated: dict[str, Item] = {}
-        for key_node, value_node in node.value:
-            key, value = self.item(key_node, depth), self.item(value_node, depth)
-            if not isinstance(key.value, str):
-                raise InputError(f'{key.where}: a name must be plain text; write `name: value`')
-            if key.value == '<<' and not key.quoted:
-                for source in value.value if isinstance(value.value, list) else [value]:
-                    if not isinstance(source.value, dict):
-                        raise InputError(f'{key.where}: << merges maps; give it the alias of one')
-                    merged = {**source.value, **merged}
-            elif key.value in stated:
-                first = stated[key.value].where.rpartition(', ')[2]
-                raise InputError(f'{key.where}: {key.value} is also set on {first}; keep one')
-            else:
-                stated[key.value] = value._replace(where=key.where)
-        return {**merged, **stated}
+def _map(pairs: list[list[Item]]) -> dict[str, Item]:
+    merged: dict[str, Item] = {}
+    stated: dict[str, Item] = {}
+    for key, value in pairs:
+        if not isinstance(key.value, str):
+            raise InputError(f'{key.where}: a name must be plain text; write `name: value`')
+        if key.value == '<<' and not key.quoted:
+            for source in value.value if isinstance(value.value, list) else [value]:
+                if not isinstance(source.value, dict):
+                    raise InputError(f'{key.where}: << merges maps; give it the alias of one')
+                merged = {**source.value, **merged}
+        elif key.value in stated:
+            first = stated[key.value].where.rpartition(', ')[2]
+            raise InputError(f'{key.where}: {key.value} is also set on {first}; keep one')
+        else:
+            stated[key.value] = value._replace(where=key.where)
+    return {**merged, **stated}
