@@ -65,10 +65,13 @@ class Admm:
 
     def _set_penalty(self, rho: Array) -> None:
         self.rho = rho
+        self._delta: Array | float
         if isinstance(self._epsilon, str):
-            self._delta = np.full((len(rho), 1), 1 / (1 + AUTO_REGULARIZATION))
+            self._delta = 1 / (1 + AUTO_REGULARIZATION)
+            damped = self._delta * rho
         else:
             self._delta = 1 / (1 + self._epsilon * size(rho))
+            damped = scale(self._delta, rho)
         self._reflection = 1 - 2 * self._delta
-        self.stiffness = self.links.total(scale(self._delta, rho))
+        self.stiffness = self.links.total(damped)
         """Σ_j δρ for each robot."""

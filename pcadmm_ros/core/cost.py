@@ -13,6 +13,7 @@ from pcadmm_ros.errors import CostError, InputError
 
 MAX_DIMENSION = 500
 DIFFERENCE_STEP = 1e-5
+LARGEST = 1e120  # Beyond this a value counts as infinite, so that products cannot overflow.
 
 
 class NotFiniteError(CostError):
@@ -142,7 +143,7 @@ class UserCosts:
             raise self._error(row, problem, x, t, remedy) from None
         if values.shape != shape and not values.size == self.dimension == 1:
             raise self._error(row, f'returned shape {values.shape} from {method}', x, t, remedy)
-        if not np.isfinite(values).all():
+        if not np.abs(values).max() < LARGEST:
             problem = f'returned NaN or infinity from {method}'
             raise _not_finite(self._error(row, problem, x, t, remedy), row)
         return values.reshape(shape)

@@ -14,7 +14,7 @@ TOLERANCE = 1e-5  # Of the last Newton step, which leaves an error of about its 
 ROUNDING = 1e-11  # Far from the origin, this share of x is added to the tolerance.
 USUAL_ITERATIONS = 4
 MAX_ITERATIONS = 200
-MAX_HALVINGS = 100
+MAX_HALVINGS = 200
 
 
 class Local(Protocol):
@@ -103,9 +103,11 @@ class Sample:
             try:
                 reached = self._residual(moved)
             except NotFiniteError as error:
-                if np.abs(step[error.row]).max() < TOLERANCE:
+                length = np.abs(step).max(axis=1, keepdims=True)
+                if length[error.row, 0] < TOLERANCE:
                     raise
-                self._overflow, too_far = error, np.arange(len(x))[:, None] == error.row
+                # Only the first robot to overflow is known; those with steps as long may follow.
+                self._overflow, too_far = error, length >= length[error.row] / 2
             else:
                 too_far = _row_sums((reached + reached + residual) * step) < 0
                 if not np.count_nonzero(too_far):

@@ -76,6 +76,7 @@ class Optimizer(PredictionCorrection):
         self._drift = Drift(costs, settings.period)
         self._origin = self._expected = np.zeros_like(self.x)
         self._motion: Local | None = None
+        self._started = False
 
     def connect(self, links: Links) -> None:
         super().connect(links)
@@ -93,6 +94,10 @@ class Optimizer(PredictionCorrection):
         if isinstance(self._penalty, CurvaturePenalty):
             self.notes = self._penalty.measure(hessian, lambda: self.local.gradient(self.x))
             self._retune()
+            if not self._started:
+                # At x = 0 a cost may be almost flat, and a Taylor model from there leads far off.
+                self._started = True
+                self._solve()
 
     def hear(self, notes: Array, heard: Array | None, age: Array) -> None:
         if isinstance(self._penalty, CurvaturePenalty) and (heard is None or heard.any()):
