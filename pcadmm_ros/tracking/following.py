@@ -18,15 +18,15 @@ from pcadmm_ros.tracking.tracker import Estimates
 
 SPACING = 2.0  # Clearances between the places on a ring, and between rings, at least.
 BRAKING_TIME = 0.25  # s that a robot is taken to need to act on an order, beyond the delays.
-APPROACH_TIME = 1.0  # s in which a robot means to make up the way to its place.
+APPROACH_TIME = 1.5  # s in which a robot means to make up the way to its place.
 TURN_TIME = 0.25  # s, likewise for its heading, beyond the delays.
 MAX_SWING = 0.6  # rad around the target; the straight way to a place farther on cuts the ring.
 TRUST = 0.7  # The share of another's speed away from a robot that it counts on to last.
 MARGIN = 1.15  # Clearances that a robot aims to keep, since what it knows is late.
-RESTING_SPEED = 0.3  # Of max_speed, at most 1 m/s; slower robots turn to face the target.
+RESTING_SPEED = 0.3  # m/s, less for a slow robot; below it, a velocity is too noisy to steer by.
 MAX_COASTING = 1.0  # s, beyond a period, that another robot is taken to have kept its velocity.
 LEAST_DOUBT = 0.5  # m; an estimate this good is followed at any standoff.
-SWEEPS = 3
+SWEEPS = 3  # Over the limits, which one sweep may not all satisfy.
 
 
 class Order(NamedTuple):
@@ -90,8 +90,10 @@ def steer(
     if hold or pose is None:
         return Order(hold=hold)
     here = complex(pose.x, pose.y)
-    target = _target(estimates, row, now, here)
-    robots = _robots(others, now, here, settings.period + MAX_COASTING)
+    # The robot has moved on since its pose, as have the others, so compare them all as of then.
+    then = max(pose.t, now - 2 * settings.period)
+    target = _target(estimates, row, then, here)
+    robots = _robots(others, then, here, settings.period + MAX_COASTING)
     habits = Habits.of(settings, max(now - pose.t, 0))
     outward, ring, swing = _place(target, robots, settings.standoff, habits.spacing)
     side = outward * cmath.rect(1, swing)
@@ -107,7 +109,7 @@ def steer(
     way = outward * (ring - abs(target.at) + 1j * abs(target.at) * _clipped(swing, MAX_SWING))
     velocity = _velocity(way, target, robots, limits, habits)
     heading = cmath.rect(1, pose.yaw)
-    turn = _turn(velocity / heading, -outward / heading, habits.top_speed)
+    turn = cmath.phase(_aim(velocity, target, habits.top_speed) / heading)
     turn_rate = _clipped(turn / (TURN_TIME + habits.delay), settings.max_turn_rate)
     heading *= cmath.rect(1, turn_rate * settings.period / 2)
     speed = _speed(_along(velocity, heading), heading, limits)
@@ -135,19 +137,19 @@ def _estimate_fault(settings: Settings, now: float, estimates: Estimates, row: i
     return ''
 
 
-def _target(estimates: Estimates, row: int, now: float, here: complex) -> Body:
+def _target(estimates: Estimates, row: int, then: float, here: complex) -> Body:
     x, y, vx, vy = estimates.state[row].tolist()
     velocity = complex(vx, vy)
     # A speed that is mostly noise would keep the robots fidgeting around a still target.
     noise = float(estimates.covariance[row, 2, 2] + estimates.covariance[row, 3, 3])
     velocity *= max(1 - noise / max(abs(velocity) ** 2, 1e-12), 0)
-    return Body(complex(x, y) + velocity * (now - estimates.t) - here, velocity)
+    return Body(complex(x, y) + velocity * (then - estimates.t) - here, velocity)
 
 
-def _robots(others: Array, now: float, here: complex, coasting: float) -> list[Body]:
+def _robots(others: Array, then: float, here: complex, coasting: float) -> list[Body]:
     robots = []
     for t, x, y, vx, vy in others.tolist():
-        age = now - t
+        age = then - t
         moving = abs(age) <= coasting and math.isfinite(vx + vy)
         velocity = complex(vx, vy) if moving else 0j
         if math.isfinite(x + y):
@@ -211,10 +213,11 @@ def _permitted(velocity: complex, limits: list[Limit], top_speed: float) -> comp
     return velocity
 
 
-def _turn(velocity: complex, target: complex, top_speed: float) -> float:
-    """Return the angle to turn by; the velocity and the target's direction are the robot's view."""
-    resting = RESTING_SPEED * min(top_speed, 1)
-    return cmath.phase(velocity + target * max(resting - abs(velocity), 0) * 3)
+def _aim(velocity: complex, target: Body, top_speed: float) -> complex:
+    """Return the way to face. A robot that is held up gets ready to go along with the target,
+    and one at rest looks at it."""
+    idle = _unit(RESTING_SPEED * _unit(target.at) + target.velocity)
+    return velocity + 3 * idle * max(RESTING_SPEED * min(top_speed, 1) - abs(velocity), 0)
 
 
 def _speed(wanted: float, heading: complex, limits: list[Limit]) -> float:

@@ -33,7 +33,7 @@ def estimate(state=(0, 0, 0, 0), t=NOW, variance=0.005, age=0.0, located=True):
 
 
 def drive(values, seconds=30, still=False):
-    """Close the loop with all that is late: orders by a step, news of others by a step, and
+    """Close the loop with all that is late: orders, poses and news of others by a step, and
     limited acceleration. Return the robots' paths, relative to the target, as complex numbers."""
     settings = DEFAULTS.updated(values)
     world, period, count = World(settings), settings.period, len(settings.robots)
@@ -45,11 +45,12 @@ def drive(values, seconds=30, still=False):
         motion += np.clip(orders - motion, -ACCELERATION * period, ACCELERATION * period)
         for robot in followers:
             world.command(robot, *motion[robot])
+        then, poses = world.t, world.poses
         world.advance(step * period)
         target = world.path(0) * [1, 1, 0, 0] if still else world.target
         seen = estimate(target + 0.05 * random.standard_normal(4), world.t)
         for robot in followers:
-            pose = Pose(world.t, *world.poses[robot].tolist())
+            pose = Pose(then, *poses[robot].tolist())
             near = np.hypot(*(news[:, 1:3] - pose[1:3]).T) <= settings.radius
             near[robot] = False
             orders[robot] = steer(settings, world.t, pose, seen, 0, news[near])[:2]
