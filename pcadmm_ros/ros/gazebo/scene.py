@@ -52,7 +52,8 @@ def world_sdf(settings: Settings, version: int) -> str:
     _fill(physics, max_step_size=_physics_step(settings), real_time_factor=1)
     for system in ('Physics', 'UserCommands', 'SceneBroadcaster'):
         _plugin(world, system, version)
-    sun = SubElement(world, 'light', name='sun', type='directional')
+    # The light and the ground have a hyphen in their names, which no robot can have.
+    sun = SubElement(world, 'light', name='sun-light', type='directional')
     _fill(sun, diffuse=(0.9, 0.9, 0.9, 1), direction=(-0.4, 0.2, -0.9))
     _ground(world, side=2 * abs(start.posts).max() + 40)
     for name, (x, y, yaw) in zip(settings.robots, start.poses, strict=True):
@@ -75,7 +76,6 @@ def _physics_step(settings: Settings) -> float:
 
 
 def _ground(world: Element, side: float) -> None:
-    # No robot can have this name, which has a hyphen.
     ground = _fill(SubElement(world, 'model', name='ground-plane'), static='true')
     link = SubElement(ground, 'link', name='ground')
     plane: dict[str, Value] = {'normal': (0, 0, 1), 'size': (side, side)}
