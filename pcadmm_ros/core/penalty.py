@@ -9,7 +9,8 @@ import numpy as np
 from pcadmm_ros.core.arrays import Array, add, pack, size, unpack
 from pcadmm_ros.core.links import Links
 
-GAIN = 1.4
+GAIN = 1.7
+DETOUR_POWER = 4 / 3  # Fitted, like the gain, on geometric graphs from sparse to complete.
 OWN_WEIGHT = 0.5  # Of a robot's own Hessian, against 1 for the mean of its neighbors' h.
 FLOOR = 1e-12  # Keeps ρ positive between two robots whose costs are both flat.
 
@@ -28,7 +29,7 @@ class FixedPenalty:
 
 
 class CurvaturePenalty:
-    """ρ_ij = 1.4 (h_i + h_j) / (1 + c_ij), which both ends compute alike from exchanged values.
+    """ρ_ij = 1.7 (h_i + h_j) / (1 + c_ij)^(4/3), which both ends compute from exchanged values.
 
     c_ij counts the neighbors that i and j share: a link with many detours needs little weight.
     h_i is the robot's Hessian averaged with its neighbors' h of the step before. Flat costs stay
@@ -48,7 +49,7 @@ class CurvaturePenalty:
         silence = np.zeros((len(links), self._identity.size))
         self._theirs = links.carry(self._links, self._theirs, silence)
         self._links = links
-        self._weight = GAIN / (1 + links.common[:, None])
+        self._weight = GAIN / (1 + links.common[:, None]) ** DETOUR_POWER
         self._survey()
 
     def measure(self, hessian: Array, gradient: Callable[[], Array]) -> Array:

@@ -61,12 +61,12 @@ def test_simulate_is_algorithm_1(case, paper_cost):
     np.testing.assert_allclose(run.x[..., 0], case['x'], rtol=0, atol=1e-9)
 
 
-@pytest.mark.parametrize('radius', [5, 7, 12])
+@pytest.mark.parametrize('radius', [5, 7, 14, 30])
 def test_defaults_beat_the_paper_at_its_best_rho(radius):
     each = [Settings().updated({'problem': 'paper', 'seed': 70 + index}) for index in range(4)]
-    trial = Trial(each[0], [geometric(posts(settings), radius) for settings in each], 130)
+    trial = Trial(each[0], [geometric(posts(settings), radius) for settings in each], 70)
     paper = trial.using(**PUBLISHED)
-    best = min(run_trial(paper.at(rho)).error for rho in np.geomspace(0.15, 4, 9))
+    best = min(run_trial(paper.at(rho)).error for rho in np.geomspace(0.03, 4, 13))
     assert run_trial(trial).error < 0.2 * best
 
 
