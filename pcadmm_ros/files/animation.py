@@ -24,6 +24,7 @@ MAX_FRAMES = 240  # A longer run plays faster.
 MAX_LINKS = 3000
 TRAIL = 40  # Frames.
 NO_DITHER: Any = 0  # Pillow's name for it differs between versions.
+UNCHANGED = 15  # The last place in the palette; it is transparent.
 SIGHT = '#99d8c7'
 
 
@@ -31,15 +32,34 @@ def draw_animation(path: Path, run: TrackingRun) -> None:
     period = run.settings.period
     stride = max(1, round(FRAME_TIME / period), math.ceil(len(run.tracks.t) / MAX_FRAMES))
     seconds = stride * period if stride * period <= MAX_FRAME_TIME else FRAME_TIME
-    first, *rest = _frames(Scene.of(run), stride)
-    first.save(
-        path, 'GIF', save_all=True, append_images=rest, duration=round(1000 * seconds), loop=0
-    )
+    first, *rest = _changes(_frames(Scene.of(run), stride))
+    timing: dict[str, Any] = {'duration': round(1000 * seconds), 'loop': 0}
+    overlay: dict[str, Any] = {'transparency': UNCHANGED, 'disposal': 1, 'optimize': False}
+    first.save(path, 'GIF', save_all=True, append_images=rest, **timing, **overlay)
+
+
+def _changes(frames: Iterator[Image.Image]) -> Iterator[Image.Image]:
+    """Few colors, no dithering, and transparency where nothing moved keep a GIF small."""
+    inks = np.array([to_rgb(color) for color in (BLACK, GRAY, BLUE, ORANGE, RED, GREEN)])
+    shades = np.r_[[to_rgb('white'), to_rgb(PALE), to_rgb(SIGHT)], inks, (1 + inks[1:5]) / 2]
+    colors = (255 * shades).round().astype(int)
+    palette = Image.new('P', (1, 1))
+    palette.putpalette(np.resize(colors, 768).tolist())  # Old Pillows fill a short one with grays.
+    table = np.zeros((UNCHANGED + 1, 3), int)
+    table[: len(colors)] = colors
+    before: Any = -1
+    for frame in frames:
+        pixels = np.array(frame.quantize(palette=palette, dither=NO_DITHER)) % len(colors)
+        changed = np.where(pixels == before, UNCHANGED, pixels).astype(np.uint8)
+        picture = Image.frombytes('P', frame.size, changed.tobytes())
+        picture.putpalette(table.ravel().tolist())
+        before = pixels
+        yield picture
 
 
 def _frames(scene: Scene, stride: int) -> Iterator[Image.Image]:
     t = scene.run.tracks.t
-    with drawing.figure(4.8, 4.8, 100) as figure:
+    with drawing.figure(4.4, 4.4, 100) as figure:
         axes = figure.add_axes((0.01, 0.06, 0.98, 0.88))
         drawing.show_box(axes, scene.box, 0.88 / 0.98)
         axes.set_axis_off()
@@ -48,23 +68,13 @@ def _frames(scene: Scene, stride: int) -> Iterator[Image.Image]:
         for artist in cast.artists:
             artist.set_animated(True)
         figure.canvas.draw()
-        backdrop, palette = figure.canvas.copy_from_bbox(figure.bbox), _palette()
+        backdrop = figure.canvas.copy_from_bbox(figure.bbox)
         for step in range(0, len(t), stride):
             figure.canvas.restore_region(backdrop)
             cast.move_to(step)
             for artist in cast.artists:
                 figure.draw_artist(artist)
-            picture = Image.fromarray(np.asarray(figure.canvas.buffer_rgba())).convert('RGB')
-            yield picture.quantize(palette=palette, dither=NO_DITHER)
-
-
-def _palette() -> Image.Image:
-    """Few colors and no dithering are what keeps a GIF small."""
-    inks = np.array([to_rgb(color) for color in (BLACK, GRAY, BLUE, ORANGE, RED, GREEN)])
-    colors = np.r_[[(1, 1, 1), to_rgb(PALE), to_rgb(SIGHT)], inks, (1 + inks[1:5]) / 2]
-    palette = Image.new('P', (1, 1))
-    palette.putpalette((255 * colors).round().astype(int).ravel().tolist())
-    return palette
+            yield Image.fromarray(np.asarray(figure.canvas.buffer_rgba())).convert('RGB')
 
 
 class _Cast:

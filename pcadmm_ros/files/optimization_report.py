@@ -20,9 +20,9 @@ def draw_report(
     path: Path, run: Run, optimum: Array | None, graph: nx.Graph, robots: list[str]
 ) -> None:
     with drawing.figure(12, 7.5, 110, constrained_layout=True) as figure:
-        upper, lower = figure.subfigures(2, 1, height_ratios=[1.4, 1])
-        solutions, network = upper.subplots(1, 2, gridspec_kw={'width_ratios': [1.9, 1]})
-        error, disagreement = lower.subplots(1, 2)
+        upper, lower = figure.add_gridspec(2, 1, height_ratios=[1.4, 1])
+        solutions, network = upper.subgridspec(1, 2, width_ratios=[1.9, 1]).subplots()
+        error, disagreement = lower.subgridspec(1, 2).subplots()
         _solutions(solutions, run, optimum)
         drawing.draw_network(network, drawing.links_of(graph), drawing.layout(graph), robots)
         network.set_title(f'Network: {counted(graph.number_of_edges(), "link")}')

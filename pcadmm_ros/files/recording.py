@@ -70,6 +70,9 @@ def _reasons(left_out: Counter[str]) -> str:
 
 def _in_order(rows: Array, left_out: Counter[str]) -> Array:
     """Sort so that the order of the file does not matter, and keep one of each repeated row."""
+    later_time, later_robot = np.diff(rows['t']), np.diff(rows['robot']) > 0
+    if ((later_time > 0) | ((later_time == 0) & later_robot)).all():
+        return rows
     keys = ('robot_x', 'target_x', 'bearing', 'range', 'robot', 't')
     rows = rows[np.lexsort([rows[key] for key in keys])]
     repeated = np.arange(len(rows)) > 0

@@ -5,8 +5,9 @@ from __future__ import annotations
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import islice, repeat
 from pathlib import Path
 
 import numpy as np
@@ -19,12 +20,15 @@ from pcadmm_ros.files.text import MEGABYTE, check_decoded, read_text, shown
 
 MAX_BYTES = 400 * MEGABYTE
 MAX_LINES = 5_000_000
-CHUNK = 2000  # Rows held as text at a time.
+BLOCK = 2**16  # Characters that are split at a time.
+CHUNK = 2000  # Rows that are parsed at a time.
 DAMAGE = 0.01  # A log may have a few broken rows; more than this share is a format misread.
 UNIX_TIME = (1e8, 1e10)  # s; from 1973 to 2286.
 MAX_TIME = 1e11  # s
 SERIAL_DATE = (36_526, 73_051)  # A spreadsheet's days, from 2000 to 2100.
 FOOTERS = ('total', 'sum', 'mean', 'average')
+Chunk = tuple[dict[str, list[str]], Sequence[int]]
+"""Columns of cells by name, and the line of each row."""
 
 
 class Table:
@@ -47,8 +51,9 @@ class Table:
         self.left_out: Counter[str] = Counter()
         self._decimal = ''
         self._damaged: dict[int, str] = {}
+        self._unfinished = 0 if text.endswith('\n') else count + 1
         self._tolerated = int(DAMAGE * count)
-        chunks = [self._convert(rows, lines) for rows, lines in self._chunks(text)]
+        chunks = [self._convert(texts, lines) for texts, lines in self._chunks(text)]
         if not chunks:
             raise InputError(f'{layout.what} {path} has a header but no rows; check the export')
         self.columns = {
@@ -67,33 +72,56 @@ class Table:
             self.lines = self.lines[~rows]
             self.columns = {name: column[~rows] for name, column in self.columns.items()}
 
-    def _chunks(self, text: str) -> Iterator[tuple[list[list[str]], list[int]]]:
+    def _chunks(self, text: str) -> Iterator[Chunk]:
+        start, line = 0, self.header.line + 1
+        for _ in range(self.header.line):
+            start = text.find('\n', start) + 1 or len(text)
+        if text.find('"', start) >= 0:  # A quoted cell may run on from one block to the next.
+            yield from self._parse(_blocks(text, start), line)
+            return
+        for block in _blocks(text, start):
+            columns = self._split(block)
+            if columns is None:
+                yield from self._parse([block], line)
+            else:
+                yield columns, range(line, line + len(columns['t']))
+            line += block.count('\n')
+
+    def _split(self, block: str) -> dict[str, list[str]] | None:
+        """Take a block of nothing but full rows apart at twice the speed of the csv module."""
+        separator, width = self.header.separator, len(self.header.cells)
+        lines = block.removesuffix('\n').split('\n')
+        counts = set(map(str.count, lines, repeat(separator)))
+        if separator == ' ' or '#' in block or counts != {width - 1}:
+            return None
+        flat = separator.join(lines).split(separator)
+        columns = {name: flat[place::width] for name, place in self.header.places.items()}
+        return columns if min(columns['t']) >= '0' and max(columns['t']) < ':' else None
+
+    def _parse(self, blocks: Iterable[str], first: int) -> Iterator[Chunk]:
+        rows, places = self._rows(blocks, first), self.header.places
+        while chunk := list(islice(rows, CHUNK)):
+            columns = {name: [row[place] for _, row in chunk] for name, place in places.items()}
+            yield columns, [line for line, _ in chunk]
+
+    def _rows(self, blocks: Iterable[str], first: int) -> Iterator[tuple[int, list[str]]]:
         header = self.header
         width, time = len(header.cells), header.places['t']
-        source = _lines(text)
+        source = (line for block in blocks for line in re.findall(r'[^\n]*\n|[^\n]+', block))
         if header.separator == ' ':
             source = (line.replace('\t', ' ').strip() for line in source)
-        for _ in range(header.line):
-            next(source)
         reader = csv.reader(source, delimiter=header.separator, skipinitialspace=True)
-        unfinished = 0 if text.endswith('\n') else text.count('\n') + 1
-        rows, lines, end = [], [], header.line
+        following = first
         try:
             for row in reader:
-                line, end = end + 1, header.line + reader.line_num
-                if end > line:
+                line, following = following, first + reader.line_num
+                if following > line + 1:
                     self._check_quotes(row, line)
                 plain = len(row) == width and row[time][:1].isdigit() and row[0][:1] != '#'
-                if plain or self._mend(row, line, line == unfinished):
-                    rows.append(row)
-                    lines.append(line)
-                if len(rows) == CHUNK:
-                    yield rows, lines
-                    rows, lines = [], []
+                if plain or self._mend(row, line):
+                    yield line, row
         except csv.Error:
-            raise self._open_quote(end + 1) from None
-        if rows:
-            yield rows, lines
+            raise self._open_quote(following) from None
 
     def _check_quotes(self, row: list[str], line: int) -> None:
         """A note may run over several lines, but a stray quote would swallow whole rows."""
@@ -104,7 +132,7 @@ class Table:
     def _open_quote(self, line: int) -> InputError:
         return InputError(f'{self.path}, line {line}: a cell never ends; look for a stray quote')
 
-    def _mend(self, row: list[str], line: int, unfinished: bool) -> bool:
+    def _mend(self, row: list[str], line: int) -> bool:
         """Bring an unusual row to the header's width, or return False if it holds no data."""
         header, width = self.header, len(self.header.cells)
         filled = [cell for cell in row if cell.strip()]
@@ -123,7 +151,7 @@ class Table:
             reason = 'a line of text'
         elif filled[0].strip(' :').lower() in FOOTERS and not time[:1].isdigit():
             reason = 'a line of totals'
-        elif len(row) < width and unfinished:
+        elif len(row) < width and line == self._unfinished:
             reason = 'a last row that is cut short'
         elif any(map(str.strip, row[width:])) or (header.separator == ' ' and len(row) < width - 1):
             self._damage(
@@ -156,8 +184,7 @@ class Table:
             first = min(self._damaged)
             raise InputError(f'{self.path}, line {first}: {self._damaged[first]}')
 
-    def _convert(self, rows: list[list[str]], lines: list[int]) -> dict[str, Array]:
-        texts = {name: [row[place] for row in rows] for name, place in self.header.places.items()}
+    def _convert(self, texts: dict[str, list[str]], lines: Sequence[int]) -> dict[str, Array]:
         numeric = [name for name in texts if self._layout.columns[name]]
         if not self._decimal:
             sample = (cell for name in numeric for cell in texts[name] if ':' not in cell)
@@ -182,8 +209,8 @@ class Table:
         joined = '\0'.join(column)
         if '_' not in joined and ('.' if self._decimal == ',' else ',') not in joined:
             with suppress(ValueError):
-                plain = joined.replace(',', '.').split('\0')
-                return np.array([float(cell or 'nan') for cell in plain])
+                plain = joined.replace(',', '.').split('\0') if ',' in joined else column
+                return np.array([float(cell or 'nan') for cell in plain], float)
         read = cells.read_time if name == 't' else cells.read_number
         values = np.full(len(column), np.nan)
         for index, cell in enumerate(column):
@@ -236,10 +263,9 @@ class Table:
             )
 
 
-def _lines(text: str) -> Iterator[str]:
-    """Split a block at a time; all the lines at once would take several times the memory."""
-    start = 0
+def _blocks(text: str, start: int) -> Iterator[str]:
+    """Yield whole lines, some at a time; split all at once they would take far more memory."""
     while start < len(text):
-        end = text.find('\n', start + MEGABYTE) + 1 or len(text)
-        yield from re.findall(r'[^\n]*\n|[^\n]+', text[start:end])
+        end = text.find('\n', start + BLOCK) + 1 or len(text)
+        yield text[start:end]
         start = end

@@ -23,12 +23,12 @@ CLOSE_UP = 12  # Steps.
 def draw_report(path: Path, run: TrackingRun) -> None:
     scene = Scene.of(run)
     with drawing.figure(12, 9, 110, constrained_layout=True) as figure:
-        upper, lower = figure.subfigures(2, 1, height_ratios=[2.5, 1])
-        grid = upper.add_gridspec(2, 2, width_ratios=[1.9, 1])
-        _paths(upper.add_subplot(grid[:, 0]), scene)
-        _close_up(upper.add_subplot(grid[0, 1]), scene)
-        _network(upper.add_subplot(grid[1, 1]), scene)
-        error, disagreement = lower.subplots(1, 2)
+        upper, lower = figure.add_gridspec(2, 1, height_ratios=[2.5, 1])
+        grid = upper.subgridspec(2, 2, width_ratios=[1.9, 1])
+        _paths(figure.add_subplot(grid[:, 0]), scene)
+        _close_up(figure.add_subplot(grid[0, 1]), scene)
+        _network(figure.add_subplot(grid[1, 1]), scene)
+        error, disagreement = lower.subgridspec(1, 2).subplots()
         _error(error, scene)
         _disagreement(disagreement, scene)
         figure.suptitle(_headline(run), fontsize=12)
@@ -63,7 +63,8 @@ def _paths(axes: Axes, scene: Scene) -> None:
     axes.plot(*np.where(fresh, estimate, np.nan).T, color=BLUE, linewidth=0.9, label='estimate')
     marked = np.flatnonzero(known & scene.fresh)
     if len(marked):
-        _ellipses(axes, scene, marked[drawing.spread_over(len(marked), 40)])
+        later = marked[len(marked) // 40 :]  # The first ellipses may cover the whole picture.
+        _ellipses(axes, scene, later[drawing.spread_over(len(later), 40)])
         axes.plot(*scene.estimate[marked[0]], 'o', color=GREEN, markersize=5, label='start')
     else:
         axes.set_title('Paths: no robot located the target')

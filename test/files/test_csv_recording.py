@@ -156,6 +156,16 @@ def test_what_is_left_out_is_counted(read):
     assert recording.rows[recording.rows['robot'] == 1]['robot_x'].tolist() == [1]
 
 
+@pytest.mark.parametrize('name', ['a', '"a"'])
+def test_lines_are_counted_across_blocks(read, name):
+    rows = [f'{t},{name},0,0,1' for t in range(12_000)]
+    rows[11_000] = '1,a,0,0,far'
+    rows[3000:3000] = ['', '# pause']
+    recording = read(RANGES + '\n'.join(rows))
+    assert recording.left_out == {'a comment': 1, 'a broken row (the first is on line 11004)': 1}
+    assert len(recording.rows) == 11_999
+
+
 def test_positions_and_their_covariance(read):
     recording = read(
         't,robot,target_x,target_y,cov_xx,cov_xy,cov_yy\n'
