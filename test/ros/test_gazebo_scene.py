@@ -147,7 +147,7 @@ def test_a_missing_part_is_named_with_its_package(machine, parts, missing):
 def test_the_warden_ends_a_program_that_ignores_ctrl_c_and_its_child():
     stubborn = ['sh', '-c', 'trap "" INT; sleep 100 & echo up; wait']
     with subprocess.Popen(
-        [sys.executable, '-I', '-S', warden.__file__, *stubborn],
+        [sys.executable, '-I', '-S', warden.__file__, '0', *stubborn],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
     ) as process:

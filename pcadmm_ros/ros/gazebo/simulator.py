@@ -21,22 +21,24 @@ WORLD_FILE, BRIDGE_FILE = 'world.sdf', 'bridge.yaml'
 COLOR = re.compile(r'\x1b\[[0-9;]*m')
 NOT_LOADED = re.compile(r'Failed to (load system|find) plugin.*')
 TAIL = 6  # Lines of a program's output that a message quotes.
+YIELDING = 10
+"""Gazebo's niceness. It waits for no one, so where CPU is short, simulated time must slow down
+before the robots miss steps and drive on with old orders."""
 
 
 class Program:
     """Its output goes to a file, to be quoted if it fails: the bridge alone prints pages."""
 
-    def __init__(self, name: str, command: Sequence[str], folder: Path) -> None:
+    def __init__(self, name: str, command: Sequence[str], folder: Path, niceness: int) -> None:
         self.name = name
         with tempfile.NamedTemporaryFile(dir=folder, suffix='.log', delete=False) as log:
             self._log = Path(log.name)
             self._warden = subprocess.Popen(
-                [sys.executable, '-I', '-S', warden.__file__, *command],
+                [sys.executable, '-I', '-S', warden.__file__, str(niceness), *command],
                 cwd=folder,
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
-                start_new_session=True,  # Ctrl-C is for the parent, which stops the robots first.
             )
 
     @property
@@ -67,10 +69,10 @@ class Simulator:
         # The window is a process of its own, since one that Gazebo starts leaves the process group.
         server = [*install.gazebo, '-s', '-r', '-v', '2', str(folder / WORLD_FILE)]
         bridge = [str(install.bridge), '--ros-args', '-p', f'config_file:={BRIDGE_FILE}']
-        self.server = Program('Gazebo', server, folder)
-        self.bridge = Program('ros_gz_bridge', bridge, folder)
+        self.server = Program('Gazebo', server, folder, YIELDING)
+        self.bridge = Program('ros_gz_bridge', bridge, folder, 0)
         window = [*install.gazebo, '-g']
-        self.window = Program("Gazebo's window", window, folder) if settings.gui else None
+        self.window = Program("Gazebo's window", window, folder, YIELDING) if settings.gui else None
 
     @property
     def window_closed(self) -> bool:

@@ -1,4 +1,4 @@
-"""Runs a command, and ends it and its children once stdin closes.
+"""`warden.py NICENESS COMMAND...` runs a command, and ends it and its children once stdin closes.
 
 So nothing is left even if the parent is killed. This file is run as a script and imports only the
 standard library.
@@ -17,11 +17,15 @@ from contextlib import suppress
 GRACE = 3.0  # s; Gazebo now and then ignores SIGINT.
 
 
-def main(command: list[str]) -> int:
+def main(niceness: int, command: list[str]) -> int:
+    # Ctrl-C is for the parent, which stops the robots first. A new session would do that too, but
+    # Linux may share the CPU evenly among sessions, whatever their niceness.
+    os.setpgid(0, 0)
+    os.nice(niceness)
     dismissed = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: dismissed.set())
-    child = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True)
+    child = subprocess.Popen(command, stdin=subprocess.DEVNULL, preexec_fn=os.setpgrp)
 
     def send(number: int) -> None:
         with suppress(OSError):
@@ -45,4 +49,4 @@ def main(command: list[str]) -> int:
 
 
 if __name__ == '__main__':
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(main(int(sys.argv[1]), sys.argv[2:]))
