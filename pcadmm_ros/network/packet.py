@@ -12,7 +12,6 @@ from pcadmm_ros.settings import Settings
 
 VERSION = 1
 UNKNOWN = 1e30  # Stands for a position or a lag that the sender does not know.
-MAX_STEP = 2**50
 
 # A float64's top byte shows whether it is below 2¹⁹³ ≈ 1e58, and so neither NaN nor infinite.
 # No sound value is that large, and products of a few such do not overflow.
@@ -117,7 +116,7 @@ class Codec:
         degree, rest = divmod(len(data) - self._links_at, 8 + self.s_size)
         if rest or not 0 <= degree < self._robots:
             raise BadPacketError('of the wrong size')
-        if not (0 <= round_ < self._rounds and abs(step) < MAX_STEP):
+        if not (0 <= round_ < self._rounds and -1 < sent / period - step < 2):
             raise BadPacketError('of an impossible round')
         return Packet(
             expected,

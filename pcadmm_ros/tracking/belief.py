@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pcadmm_ros.core.arrays import Array, apply, pack, unpack
+from pcadmm_ros.tracking.measurements import MAX_COORDINATE
 
 WIDTH = 14
 SPEED_VARIANCE = 100.0  # (m/s)², of a target that has not been seen.
@@ -35,11 +36,12 @@ class Belief:
     def minimizing(cls, coefficients: Array) -> Belief:
         """Return the minimizer of each cost and its covariance; blank where it has none."""
         information = information_of(coefficients)
-        vague = np.linalg.eigvalsh(information)[:, 0] < 1 / UNKNOWN_VARIANCE
+        least, _, _, most = np.linalg.eigvalsh(information).T
+        vague = least < np.maximum(1 / UNKNOWN_VARIANCE, 1e-15 * most)
         information[vague] = np.eye(4)
         covariance = np.linalg.inv(information)
         belief = cls(apply(covariance, coefficients[:, 10:]), covariance)
-        belief.forget(vague)
+        belief.forget(vague | (np.abs(belief.mean).max(axis=1) > 10 * MAX_COORDINATE))
         return belief
 
     @property

@@ -13,6 +13,7 @@ from pcadmm_ros.tracking.motion import ConstantVelocity
 from pcadmm_ros.tracking.sensors import SENSORS, Readings
 
 HUBER = 3.0  # Standard deviations of the innovation beyond which a reading's pull stops growing.
+CONTRADICTION = 5.0  # Standard deviations of the innovation.
 CALIBRATION = ('range_bias', 'height', 'range_sd', 'bearing_sd', 'position_sd')
 
 
@@ -22,7 +23,7 @@ class Evidence:
 
     cost: Array  # Coefficients.
     moments: Array  # For the survey, shape (robots, 4, 4).
-    constraints: Array  # How many went into the moments.
+    counts: Array  # Of the constraints, and of those that contradict the track.
 
 
 class MeasurementModel:
@@ -39,7 +40,7 @@ class MeasurementModel:
     def weigh(self, rows: Array, owner: Array, prior: Belief, t: float, origin: Array) -> Evidence:
         """`owner` is the row of `prior`, a belief at time t, that each measurement goes to."""
         count = len(prior.mean)
-        evidence = Evidence(np.zeros((count, WIDTH)), np.zeros((count, 4, 4)), np.zeros(count))
+        evidence = Evidence(np.zeros((count, WIDTH)), np.zeros((count, 4, 4)), np.zeros((count, 2)))
         if not len(rows):
             return evidence
         lead = rows['t'] - t
@@ -51,11 +52,13 @@ class MeasurementModel:
                 continue
             some, who = readings if mine.all() else readings[mine], owner[mine]
             constraints = sensor.constraints(some)
-            np.add.at(evidence.cost, who, self._cost(constraints, some, lead[mine]))
+            cost, surprise = self._cost(constraints, some, lead[mine])
+            np.add.at(evidence.cost, who, cost)
             # The survey knows no stamps, so it gets each reading moved up to time t.
             moved = sensor.lifted(some, constraints) @ lift(-lead[mine, None] * prior.mean[who, 2:])
             np.add.at(evidence.moments, who, moved.transpose(0, 2, 1) @ moved)
-            np.add.at(evidence.constraints, who, constraints.shape[1])
+            contradicts = surprise.max(axis=1, keepdims=True) > CONTRADICTION
+            np.add.at(evidence.counts, who, surprise.shape[1] * (contradicts | [True, False]))
         return evidence
 
     def _readings(
@@ -79,7 +82,8 @@ class MeasurementModel:
             has_guess=prior.located[owner],
         )
 
-    def _cost(self, constraints: Array, readings: Readings, lead: Array) -> Array:
+    def _cost(self, constraints: Array, readings: Readings, lead: Array) -> tuple[Array, Array]:
+        """Return each reading's coefficients, and its innovations in standard deviations."""
         h, value = constraints[..., :2], constraints[..., 2]
         variance = 1 + self._motion.wander(lead)[:, None] * (h * h).sum(axis=2)
         deviation = np.sqrt(variance + ((h @ readings.guess_covariance) * h).sum(axis=2))
@@ -87,7 +91,7 @@ class MeasurementModel:
         weight = HUBER / np.maximum(surprise, HUBER) / variance
         jacobian = np.concatenate([h, h * lead[:, None, None]], axis=2)
         weighted = (jacobian * weight[..., None]).transpose(0, 2, 1)
-        return np.concatenate([pack(weighted @ jacobian), apply(weighted, value)], axis=1)
+        return np.concatenate([pack(weighted @ jacobian), apply(weighted, value)], axis=1), surprise
 
 
 def lift(offset: Array) -> Array:

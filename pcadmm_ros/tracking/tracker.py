@@ -120,7 +120,7 @@ class Tracker(Solver[Estimates]):
         self._measured_before = self._measured_at.copy()
 
         evidence = self.model.weigh(rows, owner, prior, self._t, self._origin)
-        self._survey.add(evidence.moments, evidence.constraints)
+        self._survey.add(evidence.moments, evidence.counts)
         if (self._survey.mend(prior, fresh) | self._take_hint(prior, owner)).any():
             evidence = self.model.weigh(rows, owner, prior, self._t, self._origin)
         self._prior = prior.cost()
@@ -190,7 +190,7 @@ class Tracker(Solver[Estimates]):
     def _recenter(self, prior: Belief, rows: Array) -> None:
         """Keep the numbers small, so that UTM coordinates cost no accuracy."""
         located = prior.located
-        surveyed = self._theirs[:, SURVEY][:, -1] > 0
+        surveyed = self._theirs[:, SURVEY].any(axis=1)
         if located.any():
             anchor = self._origin + prior.mean[located.argmax(), :2]
         elif len(rows):

@@ -1,0 +1,10 @@
+problem: rendezvous.py:Rendezvous
+topology: ring
+robots:
+  robot_0:
+    cost_args: {weight: 2}  # This one is slow, so the meeting place moves toward it.
+  robot_1:
+  robot_2:
+  robot_3:
+  robot_4:
+  robot_5:

@@ -1,0 +1,62 @@
+"""Hosts as network namespaces on one bridge, with no route to anything else."""
+
+import os
+import shutil
+import subprocess
+
+import pytest
+
+
+def available():
+    return os.geteuid() == 0 and all(map(shutil.which, ['ip', 'nft', 'unshare', 'nsenter']))
+
+
+class Hosts:
+    """Each namespace is held by a sleeping process, so it vanishes with the test."""
+
+    def __init__(self, start, count):
+        if not available():
+            pytest.skip('needs root, iproute2, nftables and util-linux')
+        self._start = start
+        self._holders = [self._namespace() for _ in range(count + 1)]
+        self.run(-1, 'ip link add hub type bridge mcast_snooping 0')
+        self.run(-1, 'ip link set hub up')
+        for host, pid in enumerate(self._holders[:-1]):
+            self.run(-1, f'ip link add port{host} type veth peer name eth0 netns {pid}')
+            self.run(-1, f'ip link set port{host} master hub up')
+            self.run(host, f'ip address add {self.address(host)}/24 dev eth0')
+            self.run(host, 'ip link set eth0 up')
+            self.run(host, 'ip link set lo up')
+            self.run(host, 'ip route add 224.0.0.0/4 dev eth0')
+            self.run(host, 'mount -t tmpfs tmpfs /dev/shm')  # So that DDS must use UDP.
+            self.run(host, 'nft add table ip faults')
+            self.run(host, 'nft add chain ip faults in { type filter hook input priority 0 ; }')
+
+    @staticmethod
+    def address(host):
+        return f'10.99.0.{host + 1}'
+
+    def enter(self, host):
+        """Return the words that run a command on a host."""
+        reach = ['ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET', 'ROS_LOCALHOST_ONLY=0']
+        return ['nsenter', f'--target={self._holders[host]}', '--net', '--mount', 'env', *reach]
+
+    def run(self, host, command):
+        subprocess.run([*self.enter(host), *command.split()], check=True, timeout=30)
+
+    def drop(self, host, senders, percent=100):
+        for sender in senders:
+            chance = f'numgen random mod 100 < {percent}' if percent < 100 else ''
+            self.run(
+                host, f'nft add rule ip faults in ip saddr {self.address(sender)} {chance} drop'
+            )
+
+    def heal(self, host):
+        self.run(host, 'nft flush chain ip faults in')
+
+    def _namespace(self):
+        holder = self._start('unshare', '--net', '--mount', 'sh', '-c', 'echo up; exec sleep 900')
+        while 'up' not in holder.stdout:
+            if holder.popen.poll() is not None:
+                pytest.skip(f'cannot make network namespaces: {holder.stderr}')
+        return holder.pid

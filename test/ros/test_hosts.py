@@ -1,0 +1,92 @@
+"""Robots on hosts of their own, over UDP, under real loss and a real partition."""
+
+import json
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from field import FLEET
+from hosts import Hosts
+
+PCADMM = sys.executable, '-m', 'pcadmm_ros'
+
+
+class Fleet:
+    def __init__(self, start):
+        self.hosts = hosts = Hosts(start, 5)
+        witness = sys.executable, Path(__file__).with_name('witness.py')
+        self.witnesses = [start(*hosts.enter(host), *witness, host) for host in range(5)]
+        self.launch = lambda host: start(
+            *hosts.enter(host), *PCADMM, 'robot', f'robot_{host}', *FLEET
+        )
+        self.robots = [self.launch(host) for host in range(5)]
+
+    def lines(self, host, key):
+        lines = self.witnesses[host].stdout.split('\n')[:-1]
+        return [json.loads(line) for line in lines if line.startswith('{') and f'"{key}"' in line]
+
+    def health(self, host):
+        return (self.lines(host, 'hears') or [{'hears': '', 'loss': 0}])[-1]
+
+    def whole(self):
+        return all(self.health(host)['hears'].count(',') == 1 for host in range(5))
+
+    def estimates(self, host, since):
+        return [line for line in self.lines(host, 'error') if line['t'] >= since]
+
+    def partition(self, part):
+        for host in range(5):
+            self.hosts.drop(
+                host, [other for other in range(5) if (other in part) != (host in part)]
+            )
+
+    def lose(self, percent):
+        for host in range(5):
+            self.hosts.drop(host, set(range(5)) - {host}, percent)
+
+    def heal(self):
+        for host in range(5):
+            self.hosts.heal(host)
+
+
+def test_five_hosts_track_through_loss_and_a_partition(start, probe):
+    fleet = Fleet(start)
+
+    def rmse(hosts=range(5), steps=25):
+        since = time.time()
+        probe.until(lambda: all(len(fleet.estimates(host, since)) >= steps for host in hosts))
+        return max(
+            np.sqrt(np.mean([line['error'] ** 2 for line in fleet.estimates(host, since)]))
+            for host in hosts
+        )
+
+    probe.until(fleet.whole)
+    rmse(steps=10)
+    assert rmse() < 0.1
+    fleet.lose(30)
+    assert rmse() < 0.1
+    probe.until(lambda: float(fleet.health(0)['loss']) > 0.15)
+    fleet.heal()
+    fleet.partition({0, 1})
+    probe.until(lambda: fleet.health(1)['hears'] == 'robot_0')
+    assert rmse([2, 3, 4]) < 0.1
+    assert rmse([0, 1], 5) < 0.5
+    fleet.heal()
+    probe.until(fleet.whole)
+    assert rmse() < 0.1
+    assert [robot.stop() for robot in fleet.robots] == [0] * 5
+
+
+def test_one_swarm_runs_over_two_machines(start, probe):
+    hosts = Hosts(start, 2)
+    words = ['swarm', '--json', 'robots:=8', 'machines:=2', 'intra_process:=true']
+    # Only machine 0 has robots that sense, so what machine 1 knows has crossed the network.
+    own = {f'robot_{robot}': {'sensor_range': 30 if robot < 4 else 0.001} for robot in range(8)}
+    words[2] = f'robots:={json.dumps(own)}'
+    first, second = (start(*hosts.enter(n), *PCADMM, *words, f'machine:={n}') for n in (0, 1))
+    probe.until(lambda: second.stderr.count('4/4 robots up') > 7)
+    assert second.stop() == first.stop() == 0
+    summary = json.loads(second.stdout)
+    assert summary['robots'] == summary['robots_up'] == 4
+    assert summary['rmse'] < 0.2

@@ -1,0 +1,84 @@
+"""colcon and the real `ros2 launch`."""
+
+import shutil
+import subprocess
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pytest
+from field import FLEET, Drivers, errors
+
+ROOT = Path(__file__).parents[2]
+
+pytestmark = pytest.mark.skipif(
+    not (find_spec('launch_ros') and shutil.which('ros2') and shutil.which('colcon')),
+    reason='needs launch_ros, ros2 and colcon, from a ROS 2 install',
+)
+
+
+def build(workspace, *flags):
+    ignored = shutil.ignore_patterns('.*', '*.egg-info', '__pycache__', 'build', 'install', 'log')
+    shutil.copytree(ROOT, workspace / 'src' / 'pcadmm_ros', ignore=ignored)
+    subprocess.run(['colcon', 'build', *flags], cwd=workspace, check=True, timeout=300)
+    return workspace / 'install'
+
+
+@pytest.fixture(scope='module')
+def install(tmp_path_factory):
+    return build(tmp_path_factory.mktemp('workspace'))
+
+
+@pytest.fixture
+def ros2(install, start, tmp_path):
+    script = '. "$0" && exec ros2 "$@"'
+    return lambda *words: start('bash', '-c', script, install / 'setup.bash', *words, cwd=tmp_path)
+
+
+@pytest.mark.parametrize('flags', [[], ['--symlink-install']])
+def test_colcon_installs_every_launch_and_config_file(flags, tmp_path):
+    prefix = build(tmp_path, *flags) / 'pcadmm_ros'
+    for file in [*ROOT.glob('launch/*.py'), *ROOT.glob('config/*')]:
+        assert (prefix / 'share/pcadmm_ros' / file.relative_to(ROOT)).is_file()
+    assert (prefix / 'lib/pcadmm_ros/pcadmm').is_file()
+
+
+def test_the_swarm_launches_with_no_arguments_and_stops_cleanly(ros2, probe):
+    from nav_msgs.msg import Odometry
+
+    launch = ros2('launch', 'pcadmm_ros', 'swarm.launch.py')
+    estimates = [probe.listen(Odometry, f'/robot_{robot}/estimate') for robot in range(25)]
+    probe.until(lambda: min(map(len, estimates)) > 20)
+    assert launch.stop() == 0
+    assert 'RMSE' in launch.stdout
+    assert not launch.group()
+
+
+def test_launch_arguments_are_settings(ros2):
+    launch = ros2(
+        'launch', 'pcadmm_ros', 'swarm.launch.py', 'robots:=8', 'problem:=paper', 'duration:=4'
+    )
+    assert launch.wait() == 0
+    assert '8/8 robots up' in launch.stdout
+
+
+@pytest.mark.parametrize('word', ['perod:=1', 'period:=0', 'topology:=periodic'])
+def test_a_bad_launch_argument_is_named(word, ros2):
+    launch = ros2('launch', 'pcadmm_ros', 'swarm.launch.py', word)
+    assert launch.wait() != 0
+    assert 'period' in launch.stdout + launch.stderr
+
+
+def test_robots_launched_one_by_one_track(ros2, probe, tmp_path):
+    from nav_msgs.msg import Odometry
+
+    (tmp_path / 'fleet.yaml').write_text('\n'.join(word.replace(':=', ': ') for word in FLEET))
+    Drivers(probe.node)
+    estimates = probe.listen(Odometry, '/robot_1/estimate')
+    for robot in range(3):
+        launch = ros2(
+            'launch', 'pcadmm_ros', 'robot.launch.py', 'config:=fleet.yaml', f'name:=robot_{robot}'
+        )
+        probe.until(lambda launch=launch: 'is up' in launch.stdout)
+    probe.until(lambda: len(estimates) > 40)
+    assert np.median(errors(estimates[20:])) < 0.15
