@@ -16,9 +16,9 @@ from pcadmm_ros.core.penalty import CurvaturePenalty, FixedPenalty
 from pcadmm_ros.core.solver import Solver
 from pcadmm_ros.settings import Settings
 
-# Of z's change, from step to step. Below 1, or lost packets would leave a flow around the cycles
-# of the graph that piles up in z unseen, until a link breaks.
-KEEP = 0.999
+# Of z's change, from step to step. Lost packets and a changing ρ leave a flow around the graph's
+# cycles in it, which no x shows. If all were kept, that would pile up in z until a link breaks.
+KEEP = 0.96
 
 
 class PredictionCorrection(Solver[Array]):

@@ -123,6 +123,14 @@ def test_matrix_costs_are_tracked_anywhere(spectrum, offset):
     assert np.abs(run.x[-1] - optimum).max() < 1e-3
 
 
+def test_loss_piles_up_no_hidden_flow(paper_on):
+    graph = nx.wheel_graph(12)
+    costs, settings = paper_on(graph, loss=0.3, prediction_rounds=1, correction_rounds=1)
+    solver = Optimizer(range(12), costs, settings)
+    optimize(solver, graph, 2000)
+    assert np.abs(solver.admm.z).max() < 25
+
+
 def test_noisy_data_is_not_amplified():
     class Noisy(Waves):
         noise = np.random.default_rng(2).normal(size=(302, 9, 1))
