@@ -28,6 +28,11 @@ class Call:
         """Where words go: with --json, stdout is kept for the summary alone."""
         return sys.stderr if self.json else sys.stdout
 
+    @property
+    def inputs(self) -> list[Path]:
+        """The files that results must not replace."""
+        return [self.options.config] if self.options.config else []
+
     def say(self, text: str = '') -> None:
         print(text, file=self.stream, flush=True)
 

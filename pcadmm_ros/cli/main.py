@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import io
 import json
 import os
 import re
@@ -35,6 +36,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for variable in ('OPENBLAS_NUM_THREADS', 'OMP_NUM_THREADS', 'MKL_NUM_THREADS'):
         os.environ.setdefault(variable, '1')
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors='replace')
     try:
         return _run(list(sys.argv[1:] if arguments is None else arguments))
     except (InputError, RunError) as error:
@@ -69,8 +72,10 @@ def _run(arguments: list[str]) -> int:
     from pcadmm_ros.files.config import load_settings
     from pcadmm_ros.files.output import prepare_output
 
-    config, parameters, options.ros_arguments = split_ros_arguments(ros_arguments, options.config)
-    settings = load_settings(config, {**parameters, **overrides})
+    options.config, parameters, options.ros_arguments = split_ros_arguments(
+        ros_arguments, options.config
+    )
+    settings = load_settings(options.config, {**parameters, **overrides})
     if options.out is not None:
         prepare_output(options.out)
     summary = command.run(Call(settings, options.out, options.json, options))

@@ -40,7 +40,7 @@ def _track(call: Call, graph: nx.Graph, steps: int, summary: Summary) -> None:
     result = replace(result, baselines={'centralized': central})
     summary |= {'measurements': count_readings(result.recording), **result.figures()}
     if call.out is not None:
-        write_tracking(call.out, result, summary, with_recording=True)
+        write_tracking(call.out, result, summary, with_recording=True, inputs=call.inputs)
 
 
 def _optimize(call: Call, graph: nx.Graph, steps: int, summary: Summary) -> None:
@@ -55,4 +55,4 @@ def _optimize(call: Call, graph: nx.Graph, steps: int, summary: Summary) -> None
         summary['error'] = second_half(result.error(optimum))
     summary |= {'disagreement': second_half(result.disagreement), 'packets': result.packets}
     if call.out is not None:
-        write_optimization(call.out, result, optimum, graph, summary)
+        write_optimization(call.out, result, optimum, graph, summary, settings.robots)

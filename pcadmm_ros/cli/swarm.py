@@ -93,7 +93,7 @@ def _write(
         return
     if settings.tracking and outcome.monitor.history:
         result = tracking_run(outcome, settings, graph)
-        write_tracking(call.out, result, summary, with_recording=len(result.recording.rows) > 0)
+        write_tracking(call.out, result, summary, len(result.recording.rows) > 0, call.inputs)
         return
     packets = 2 * graph.number_of_edges() * settings.rounds * outcome.monitor.steps
     solved = optimization_run(outcome.monitor, settings, packets)
@@ -102,4 +102,4 @@ def _write(
         return
     paper = PaperCosts.draw(settings) if settings.problem == 'paper' else None
     optimum = np.array([[paper.optimum(t)] for t in solved.t]) if paper else None
-    write_optimization(call.out, solved, optimum, graph, summary)
+    write_optimization(call.out, solved, optimum, graph, summary, settings.robots)

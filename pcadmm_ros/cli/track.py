@@ -23,7 +23,7 @@ from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim import tracking
 from pcadmm_ros.sim.world import posts
 from pcadmm_ros.tracking.baselines import consensus_filter
-from pcadmm_ros.tracking.measurements import Recording, Truth
+from pcadmm_ros.tracking.measurements import Recording
 from pcadmm_ros.tracking.tracker import Tracker
 from pcadmm_ros.tracking.tracks import Tracks
 
@@ -46,13 +46,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(call: Call) -> Summary:
     if not call.settings.tracking:
         raise InputError(f'track needs problem:=tracking, not {call.settings.problem}')
-    recording = read_recording(call.options.recording, call.settings)
+    path, truth_source = call.options.recording, call.options.truth
+    recording = read_recording(path, call.settings, truth_source)
     settings = call.settings.updated({'robots': list(recording.robots)})
     if settings.duration is not None:
         stamps = recording.rows['t']
         recording = replace(recording, rows=recording.rows[stamps <= stamps[0] + settings.duration])
     steps = tracking.steps_of(recording, settings.period)
-    truth = _truth(call, settings, recording)
+    truth = read_truth(truth_source, path, settings, recording) if truth_source else None
     graph = load_graph(settings, _first_positions(recording, settings))
     summary: Summary = {'problem': 'tracking', 'robots': len(settings.robots)}
 
@@ -77,19 +78,6 @@ def run(call: Call) -> Summary:
         write_tracking(call.out, result, summary, with_recording=False)
     show_summary(call, summary)
     return summary
-
-
-def _truth(call: Call, settings: Settings, recording: Recording) -> Truth | None:
-    if call.options.truth is None:
-        return None
-    truth = read_truth(call.options.truth, call.options.recording, settings)
-    first, last = recording.rows['t'][[0, -1]]
-    if truth.t[0] > last or truth.t[-1] < first:
-        raise InputError(
-            f'the truth runs from t = {truth.t[0]:.3f} to {truth.t[-1]:.3f} and the recording from '
-            f'{first:.3f} to {last:.3f}; put both on one time axis'
-        )
-    return truth
 
 
 def _first_positions(recording: Recording, settings: Settings) -> Array:

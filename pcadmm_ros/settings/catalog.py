@@ -79,7 +79,7 @@ class Settings:
     relaxation: float = setting(
         0.9, Number(0.01, 1), '', 'Share of the new z in each round; the paper has 1'
     )
-    dual_prediction: bool = setting(True, Flag(), '', 'Extrapolate z from the last two steps')
+    dual_prediction: bool = setting(True, Flag(), '', "Predict z too, from the costs' drift")
     problem: str = setting(
         'tracking', Text(), '', 'tracking, paper, or a Cost as module:Class or file.py:Class'
     )

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from pcadmm_ros.network.agent import Agent
 from pcadmm_ros.network.health import link_problems
-from pcadmm_ros.sim.trials import Trial
+from pcadmm_ros.sim.fault_trials import Trial
 from pcadmm_ros.tracking.measurements import measurements
 from pcadmm_ros.tracking.tracker import Tracker
 

@@ -9,8 +9,8 @@ from pcadmm_ros.core.cost import UserCosts
 from pcadmm_ros.core.optimizer import Optimizer
 from pcadmm_ros.core.paper_problem import PaperCosts
 from pcadmm_ros.sim.engine import Engine
+from pcadmm_ros.sim.fault_trials import Trial
 from pcadmm_ros.sim.swarm import MemorySwarm
-from pcadmm_ros.sim.trials import Trial
 
 
 class Tilted(Cost):

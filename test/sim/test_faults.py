@@ -6,7 +6,7 @@ from fleets import settings_of
 
 from pcadmm_ros.network.health import link_problems
 from pcadmm_ros.sim import faults
-from pcadmm_ros.sim.trials import Trial, judge
+from pcadmm_ros.sim.fault_trials import Trial, judge
 
 
 def trial_of(*schedule, **values):

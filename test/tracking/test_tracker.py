@@ -6,7 +6,7 @@ import pytest
 from fleets import replayed, rmse, settings_of, simulated
 
 from pcadmm_ros.sim.engine import Engine
-from pcadmm_ros.sim.trials import Trial
+from pcadmm_ros.sim.fault_trials import Trial
 from pcadmm_ros.tracking.baselines import centralized_filter
 from pcadmm_ros.tracking.measurements import Truth, measurements
 from pcadmm_ros.tracking.tracker import Tracker
