@@ -1,0 +1,53 @@
+"""Print the table of docs/following.md: python benchmarks/following.py [SEEDS]."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from pcadmm_ros.network.graphs import geometric
+from pcadmm_ros.settings import Settings
+from pcadmm_ros.sim.tracking import simulate_world
+from pcadmm_ros.sim.world import posts
+
+DURATION = 60.0  # s
+GATHERING = 5.0  # s; the target may start on top of a robot.
+FORMED = 20.0  # s
+CASES: dict[str, dict[str, Any]] = {
+    'Defaults': {},
+    '`robots:=5`': {'robots': 5},
+    '`robots:=2`': {'robots': 2},
+    '`robots:=1`': {'robots': 1},
+    '`loss:=0.3`': {'loss': 0.3},
+    'Every third robot patrols': {'robots': {f'r{i}': {'follow': i % 3 > 0} for i in range(25)}},
+    '`period:=0.25`': {'period': 0.25},
+    '`period:=0.5`': {'period': 0.5},
+    '`period:=1`': {'period': 1},
+    '`max_speed:=0.5`': {'max_speed': 0.5},
+}
+
+
+def distances(settings: Settings) -> tuple[float, float, float]:
+    """Return the least between robots, the least to the target, and the median to the target."""
+    graph = geometric(posts(settings), settings.radius)
+    run = simulate_world(settings, graph, round(DURATION / settings.period))
+    t, paths = run.tracks.t, run.robot_paths
+    away = np.linalg.norm(paths - run.truth.at(t)[:, None], axis=2)[:, settings.each('follow')]
+    gap = min(pdist(points).min(initial=np.inf) for points in paths)
+    return gap, away[t > GATHERING].min(), np.median(away[t > FORMED])
+
+
+def main(seeds: int = 10) -> None:
+    for name, values in CASES.items():
+        base = Settings().updated({'follow': True}).updated(values)
+        runs = [distances(base.updated({'seed': seed})) for seed in range(seeds)]
+        gap, least, usual = np.transpose(runs)
+        figures = gap.min(), np.median(gap), least.min(), np.median(least), np.median(usual)
+        print('| {} | {:.2f} ({:.2f}) | {:.2f} ({:.2f}) | {:.2f} |'.format(name, *figures))
+
+
+if __name__ == '__main__':
+    main(*map(int, sys.argv[1:2]))
