@@ -1,0 +1,37 @@
+"""`pcadmm gazebo`: the nodes of `pcadmm swarm`, with Gazebo for their world."""
+
+from __future__ import annotations
+
+import os
+import sys
+from contextlib import closing
+from dataclasses import replace
+
+from pcadmm_ros.cli import swarm
+from pcadmm_ros.cli.call import Call, Summary
+from pcadmm_ros.ros.gazebo.install import find_install
+from pcadmm_ros.ros.gazebo.scene import check_scene
+
+
+def run(call: Call) -> Summary:
+    check_scene(call.settings)
+    swarm.check_fleet(call.settings)
+    gui = call.settings.gui and _has_display()
+    settings = call.settings.updated({'use_sim_time': True, 'gui': gui})
+    if settings.machine > 0:
+        return swarm.run(replace(call, settings=settings))
+    from pcadmm_ros.ros.gazebo.node import GazeboNode
+    from pcadmm_ros.ros.gazebo.simulator import Simulator
+
+    install = find_install()
+    no_window = ', with no window since there is no display' * (gui != call.settings.gui)
+    call.say(f'Starting Gazebo {install.version}{no_window}.')
+    with closing(Simulator(install, settings)) as simulator:
+        return swarm.run(
+            replace(call, settings=settings),
+            lambda node, fed, keep: GazeboNode(node, fed, keep, simulator),
+        )
+
+
+def _has_display() -> bool:
+    return sys.platform != 'linux' or any(map(os.environ.get, ('DISPLAY', 'WAYLAND_DISPLAY')))

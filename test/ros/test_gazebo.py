@@ -1,0 +1,160 @@
+"""The bridge's topics against the running nodes', and whole runs in a real Gazebo."""
+
+import math
+import os
+import signal
+import subprocess
+from contextlib import suppress
+from xml.etree import ElementTree
+
+import numpy as np
+import psutil
+import pytest
+from scipy.spatial.distance import pdist
+
+from pcadmm_ros.errors import RunError
+from pcadmm_ros.ros.gazebo.install import find_install
+from pcadmm_ros.ros.gazebo.scene import world_sdf
+from pcadmm_ros.settings import Settings
+from pcadmm_ros.sim.world import PATROL_RADIUS, posts
+
+
+@pytest.mark.parametrize('stamped', [False, True])
+def test_each_topic_of_the_bridge_has_a_node_and_a_plugin_at_its_ends(pcadmm, probe, stamped):
+    from pcadmm_ros.ros.gazebo.bridge import bridge_config
+    from pcadmm_ros.ros.gazebo.extras import Extras
+    from pcadmm_ros.ros.gazebo.snapshots import Snapshots
+
+    values = {'robots': 1, 'follow': True, 'use_sim_time': True, 'stamped_cmd_vel': stamped}
+    settings, node = Settings().updated(values), probe.node
+    robot = pcadmm('robot', 'robot_0', *(f'{name}:={value}' for name, value in values.items()))
+    Snapshots(node, settings)
+    Extras(node, settings)
+    entries, ends = bridge_config(settings), {}
+    for entry in entries:
+        incoming, topic = entry['direction'] == 'GZ_TO_ROS', entry['ros_topic_name']
+        find = (
+            node.get_subscriptions_info_by_topic if incoming else node.get_publishers_info_by_topic
+        )
+        [end] = probe.until(lambda find=find, topic=topic: find(topic))[:1]
+        assert end.topic_type == entry['ros_type_name']
+        ends[topic] = end
+    assert {topic for topic, end in ends.items() if end.node_name != 'probe'} == {
+        '/clock',
+        '/robot_0/cmd_vel',
+    }
+    # The bridge's subscriptions are reliable, and would not hear a best-effort publisher.
+    assert ends['/robot_0/cmd_vel'].qos_profile.reliability.name == 'RELIABLE'
+    world = ElementTree.fromstring(world_sdf(settings, 8))
+    served = {item.text for tag in ('topic', 'odom_topic') for item in world.iter(tag)}
+    assert {entry['gz_topic_name'] for entry in entries} - served == {'/clock'}
+    assert robot.stop() == 0
+
+
+@pytest.fixture
+def install(monkeypatch, domain):
+    for prefix in ('GZ', 'IGN'):
+        monkeypatch.setenv(f'{prefix}_IP', '127.0.0.1')
+        monkeypatch.setenv(f'{prefix}_PARTITION', f'pcadmm_test_{os.getpid()}_{domain}')
+    try:
+        return find_install()
+    except RunError as error:
+        return pytest.skip(str(error))
+
+
+def set_paused(install, paused):
+    tool = install.gazebo[0]
+    package = 'ignition.msgs' if tool == 'ign' else 'gz.msgs'
+    command = [tool, 'service', '-s', '/world/pcadmm/control', '--timeout', '20000']
+    command += ['--reqtype', f'{package}.WorldControl', '--reptype', f'{package}.Boolean']
+    subprocess.run([*command, '--req', f'pause: {str(paused).lower()}'], check=True, timeout=60)
+
+
+def running(processes):
+    alive = []
+    for process in processes:
+        with suppress(psutil.Error):
+            alive += [process] * (process.is_running() and process.status() != 'zombie')
+    return alive
+
+
+def listen(probe, topic):
+    from nav_msgs.msg import Odometry
+
+    return probe.listen(Odometry, topic)
+
+
+def path(messages):
+    return np.array([(item.pose.pose.position.x, item.pose.pose.position.y) for item in messages])
+
+
+def test_robots_track_and_follow_through_a_pause(install, pcadmm, probe):
+    estimates, truth = listen(probe, '/robot_0/estimate'), listen(probe, '/target/odom')
+    poses = [listen(probe, f'/robot_{index}/odom') for index in range(4)]
+    run = pcadmm('gazebo', '--json', 'robots:=4', 'follow:=true', 'gui:=false', 'duration:=20')
+    probe.until(lambda: len(estimates) > 50)
+    family = psutil.Process(run.pid).children(recursive=True)
+    set_paused(install, True)
+    probe.until(lambda: 'paused' in run.stderr)
+    set_paused(install, False)
+    probe.until(lambda: run.popen.poll() is not None)
+
+    summary = run.summary()
+    assert summary['rmse'] < 0.15
+    assert summary['least_share_of_steps'] > 0.9
+    assert np.ptp(path(truth), axis=0).max() > 3
+    last = np.array([path(messages)[-1] for messages in poses])
+    assert np.hypot(*(last - path(truth)[-1]).T) == pytest.approx(2, abs=0.7)
+    assert pdist(last).min() > 0.6
+    assert not running(family)
+
+
+def test_a_robot_patrols_until_it_is_told_to_follow(install, pcadmm, probe):
+    poses, truth = listen(probe, '/robot_0/odom'), listen(probe, '/target/odom')
+    run = pcadmm('gazebo', 'robots:=2', 'sensor_range:=50', 'gui:=false')
+    probe.until(lambda: len(poses) > 70)
+    post = posts(Settings().updated({'robots': 2}))[0]
+    assert np.hypot(*(path(poses) - post).T) == pytest.approx(PATROL_RADIUS, abs=0.1)
+    assert math.dist(*path(poses)[[0, -1]]) > 1
+    assert probe.set_parameter('/robot_0/pcadmm', 'follow', True).successful
+    probe.until(lambda: math.dist(path(poses)[-1], post) > 2 * PATROL_RADIUS)
+    probe.until(lambda: abs(math.dist(path(poses)[-1], path(truth)[-1]) - 2) < 0.3)
+    assert run.stop() == 0
+
+
+@pytest.mark.parametrize('number', [signal.SIGINT, signal.SIGKILL])
+def test_no_process_outlives_the_command(install, pcadmm, probe, number, tmp_path, monkeypatch):
+    monkeypatch.setenv('TMPDIR', str(tmp_path))
+    truth = listen(probe, '/target/odom')
+    run = pcadmm('gazebo', 'robots:=2', 'gui:=false')
+    probe.until(lambda: truth)
+    family = psutil.Process(run.pid).children(recursive=True)
+    assert len(family) >= 5
+    os.kill(run.pid, number)
+    assert run.wait() == (0 if number == signal.SIGINT else -number)
+    probe.until(lambda: not running(family))
+
+
+@pytest.mark.parametrize(
+    ('edit', 'message'),
+    [
+        ('s/physics-system/absent-system/', 'lacks a plugin'),
+        ('s/<left_joint>left/<left_joint>absent/', 'the robots do not move'),
+        ('s/<topic>.model.target/<topic>absent/', 'the target does not move'),
+        ('s/<world /<broken /', 'Gazebo ended'),
+    ],
+)
+def test_a_world_that_does_not_work_is_reported(
+    install, pcadmm, tmp_path, monkeypatch, edit, message
+):
+    """The real Gazebo, behind a script that first damages the world that it is given."""
+    script = tmp_path / install.gazebo[0]
+    script.write_text(
+        f"#!/bin/sh\n[ -f world.sdf ] && sed -i '{edit}' world.sdf\n"
+        f'PATH="${{PATH#*:}}" exec {script.name} "$@"\n'
+    )
+    script.chmod(0o755)
+    monkeypatch.setenv('PATH', str(tmp_path), prepend=os.pathsep)
+    run = pcadmm('gazebo', 'robots:=2', 'gui:=false')
+    assert run.wait() == 1
+    assert message in run.stderr
