@@ -42,6 +42,7 @@ setup(
         'bags': ['rosbags'],
         'ros': [*wheels('jazzy'), 'rosbags'],
         'kilted': [*wheels('kilted'), 'rosbags'],
+        'benchmark': ['pytest', 'psutil', 'tvopt'],  # tvopt is GPL, and only a yardstick.
         'test': ['pytest', 'hypothesis', 'psutil'],
     },
     entry_points={'console_scripts': [f'pcadmm = {NAME}.cli.main:main']},

@@ -1,10 +1,16 @@
 """Hosts as network namespaces on one bridge, with no route to anything else."""
 
+import json
 import os
 import shutil
 import subprocess
+import sys
+from pathlib import Path
 
 import pytest
+from field import FLEET
+
+PCADMM = sys.executable, '-m', 'pcadmm_ros'
 
 
 def available():
@@ -60,3 +66,43 @@ class Hosts:
             if holder.popen.poll() is not None:
                 pytest.skip(f'cannot make network namespaces: {holder.stderr}')
         return holder.pid
+
+
+class Fleet:
+    """Five robots that measure range alone, each on its own host with its drivers."""
+
+    def __init__(self, start):
+        self.hosts = hosts = Hosts(start, 5)
+        witness = sys.executable, Path(__file__).with_name('witness.py')
+        self.witnesses = [start(*hosts.enter(host), *witness, host) for host in range(5)]
+        self.launch = lambda host: start(
+            *hosts.enter(host), *PCADMM, 'robot', f'robot_{host}', *FLEET
+        )
+        self.robots = [self.launch(host) for host in range(5)]
+
+    def lines(self, host, key):
+        lines = self.witnesses[host].stdout.split('\n')[:-1]
+        return [json.loads(line) for line in lines if line.startswith('{') and f'"{key}"' in line]
+
+    def health(self, host):
+        return (self.lines(host, 'hears') or [{'hears': '', 'loss': 0}])[-1]
+
+    def whole(self):
+        return all(self.health(host)['hears'].count(',') == 1 for host in range(5))
+
+    def estimates(self, host, since):
+        return [line for line in self.lines(host, 'error') if line['t'] >= since]
+
+    def partition(self, part):
+        for host in range(5):
+            self.hosts.drop(
+                host, [other for other in range(5) if (other in part) != (host in part)]
+            )
+
+    def lose(self, percent):
+        for host in range(5):
+            self.hosts.drop(host, set(range(5)) - {host}, percent)
+
+    def heal(self):
+        for host in range(5):
+            self.hosts.heal(host)

@@ -1,53 +1,10 @@
 """Robots on hosts of their own, over UDP, under real loss and a real partition."""
 
 import json
-import sys
 import time
-from pathlib import Path
 
 import numpy as np
-from field import FLEET
-from hosts import Hosts
-
-PCADMM = sys.executable, '-m', 'pcadmm_ros'
-
-
-class Fleet:
-    def __init__(self, start):
-        self.hosts = hosts = Hosts(start, 5)
-        witness = sys.executable, Path(__file__).with_name('witness.py')
-        self.witnesses = [start(*hosts.enter(host), *witness, host) for host in range(5)]
-        self.launch = lambda host: start(
-            *hosts.enter(host), *PCADMM, 'robot', f'robot_{host}', *FLEET
-        )
-        self.robots = [self.launch(host) for host in range(5)]
-
-    def lines(self, host, key):
-        lines = self.witnesses[host].stdout.split('\n')[:-1]
-        return [json.loads(line) for line in lines if line.startswith('{') and f'"{key}"' in line]
-
-    def health(self, host):
-        return (self.lines(host, 'hears') or [{'hears': '', 'loss': 0}])[-1]
-
-    def whole(self):
-        return all(self.health(host)['hears'].count(',') == 1 for host in range(5))
-
-    def estimates(self, host, since):
-        return [line for line in self.lines(host, 'error') if line['t'] >= since]
-
-    def partition(self, part):
-        for host in range(5):
-            self.hosts.drop(
-                host, [other for other in range(5) if (other in part) != (host in part)]
-            )
-
-    def lose(self, percent):
-        for host in range(5):
-            self.hosts.drop(host, set(range(5)) - {host}, percent)
-
-    def heal(self):
-        for host in range(5):
-            self.hosts.heal(host)
+from hosts import PCADMM, Fleet, Hosts
 
 
 def test_five_hosts_track_through_loss_and_a_partition(start, probe):

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from contextlib import suppress
 
 import rclpy
@@ -16,7 +17,8 @@ name = f'robot_{index}'
 
 def estimate(message):
     t, x, y = path([message])[0]
-    print(json.dumps({'t': t, 'x': x, 'y': y, 'error': errors([message])[0]}), flush=True)
+    line = {'t': t, 'x': x, 'y': y, 'error': errors([message])[0], 'delay': time.time() - t}
+    print(json.dumps(line), flush=True)
 
 
 def health(message):

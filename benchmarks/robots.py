@@ -1,0 +1,128 @@
+"""Five `pcadmm robot` processes on hosts of their own, measuring range alone, under real faults.
+
+The hosts and the drivers are those of the tests, so this needs root, iproute2 and nftables.
+"""
+
+from __future__ import annotations
+
+import signal
+import sys
+import tempfile
+import time
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from measuring import load
+
+sys.path.append(str(Path(__file__).parents[1] / 'test' / 'ros'))
+
+from hosts import Fleet, available
+from spawning import Process
+
+STRETCH = 8.0  # s
+AGREEMENT = 0.05  # m
+LIAR = """
+import rclpy, time
+from std_msgs.msg import Float64MultiArray as Array
+rclpy.init()
+xz = rclpy.create_node('liar').create_publisher(Array, '/robot_0/xz', 10)
+for data in [[], [1.0] * 5, [float('nan')] * 73, [1e300] * 73, [1.0] * 5000] * 1000:
+    xz.publish(Array(data=data))
+    time.sleep(0.01)
+"""
+
+
+def stretch(fleet: Fleet, hosts: range) -> dict[str, float]:
+    """Return the worst robot's share of steps and RMSE."""
+    since = time.time()
+    time.sleep(STRETCH + 0.3)
+    lines = [
+        [x for x in fleet.estimates(host, since) if x['t'] < since + STRETCH] for host in hosts
+    ]
+    return {
+        'share_of_steps': min(map(len, lines)) / (10 * STRETCH),
+        'rmse': max(float(np.sqrt(np.mean([x['error'] ** 2 for x in own]))) for own in lines),
+    }
+
+
+def rejoining(fleet: Fleet, since: float) -> float:
+    """Return the seconds after which robot 0 stays near robot 2, which is not its neighbor."""
+    time.sleep(STRETCH)
+    ours, theirs = (
+        {x['t']: (x['x'], x['y']) for x in fleet.estimates(host, since)} for host in (0, 2)
+    )
+    apart = [
+        t
+        for t in sorted(theirs)[:-2]
+        if t not in ours or np.hypot(*np.subtract(ours[t], theirs[t])) > AGREEMENT
+    ]
+    return max(apart, default=since) + 0.1 - since
+
+
+def one_robot(fleet: Fleet) -> dict[str, float]:
+    """What a robot with two neighbors costs, and how long after its step's time it answers."""
+
+    def sent() -> int:
+        lines = Path(f'/proc/{fleet.robots[0].pid}/net/dev').read_text().splitlines()
+        return next(int(line.split()[9]) for line in lines if 'eth0' in line)
+
+    since, before = time.time(), sent()
+    figures = load([fleet.robots[0].popen])
+    delays = [1000 * line['delay'] for line in fleet.estimates(0, since)]
+    return figures | {
+        'kilobytes_sent_a_second': (sent() - before) / (time.time() - since) / 1000,
+        'median_delay_ms': float(np.median(delays)),
+        'p95_delay_ms': float(np.percentile(delays, 95)),
+    }
+
+
+def ordeal(fleet: Fleet, start: Any) -> dict[str, Any]:
+    everyone, others = range(5), range(1, 5)
+    while not fleet.whole():
+        time.sleep(0.2)
+    time.sleep(3)
+    figures: dict[str, Any] = {'one robot': one_robot(fleet), 'calm': stretch(fleet, everyone)}
+    fleet.robots[0].signal(signal.SIGSTOP)
+    figures['one frozen'] = stretch(fleet, others)
+    fleet.robots[0].signal(signal.SIGCONT)
+    figures['one frozen']['seconds_to_agree'] = rejoining(fleet, time.time())
+    fleet.robots[0].signal(signal.SIGKILL)
+    figures['one killed'] = stretch(fleet, others)
+    liar = start(*fleet.hosts.enter(0), sys.executable, '-c', LIAR)
+    time.sleep(2)
+    figures['one sends broken packets'] = stretch(fleet, others)
+    liar.signal(signal.SIGKILL)
+    launched, fleet.robots[0] = time.time(), fleet.launch(0)
+    figures['one killed']['seconds_to_agree'] = rejoining(fleet, launched)
+    fleet.lose(30)
+    figures['30% loss'] = stretch(fleet, everyone)
+    fleet.heal()
+    fleet.partition({0, 1})
+    figures['partition, the three'] = stretch(fleet, range(2, 5))
+    figures['partition, the two'] = stretch(fleet, range(2))
+    fleet.heal()
+    figures['partition, the two']['seconds_to_agree'] = rejoining(fleet, time.time())
+    fleet.partition({0, 1})
+    time.sleep(30)  # Longer than the lease, so DDS forgets the other part.
+    fleet.heal()
+    figures['partition of 30 s'] = {'seconds_to_agree': rejoining(fleet, time.time())}
+    return figures
+
+
+def measure() -> dict[str, Any]:
+    if not available():
+        return {'skipped': 'needs root, iproute2, nftables and util-linux'}
+    processes, numbers = [], count()
+    with tempfile.TemporaryDirectory() as scratch:
+
+        def start(*command: object) -> Process:
+            processes.append(Process(command, Path(scratch, str(next(numbers)))))
+            return processes[-1]
+
+        try:
+            return ordeal(Fleet(start), start)
+        finally:
+            for process in processes:
+                process.signal(signal.SIGKILL)
