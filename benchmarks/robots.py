@@ -103,11 +103,13 @@ def ordeal(fleet: Fleet, start: Any) -> dict[str, Any]:
     figures['partition, the three'] = stretch(fleet, range(2, 5))
     figures['partition, the two'] = stretch(fleet, range(2))
     fleet.heal()
-    figures['partition, the two']['seconds_to_agree'] = rejoining(fleet, time.time())
-    fleet.partition({0, 1})
-    time.sleep(30)  # Longer than the lease, so DDS forgets the other part.
-    fleet.heal()
-    figures['partition of 30 s'] = {'seconds_to_agree': rejoining(fleet, time.time())}
+    for seconds in (8, 30):  # After 20 s DDS forgets the other part, and must discover it again.
+        fleet.partition({0})
+        time.sleep(seconds)
+        fleet.heal()
+        figures[f'one cut off for {seconds} s'] = {
+            'seconds_to_agree': rejoining(fleet, time.time())
+        }
     return figures
 
 

@@ -18,6 +18,7 @@ BENCHMARKS = {
     'simulated': 'recordings.simulated',
     'replay': 'recordings.over_ros',
     'schedules': 'schedules.measure',
+    'following': 'following.measure',
     'soak': 'soak.measure',
 }
 

@@ -22,6 +22,7 @@ from pcadmm_ros.settings import SPECS
 COMMANDS = {
     'swarm': 'Run real ROS 2 nodes with simulated sensors, until Ctrl-C or the duration',
     'robot': "Run one robot's node, fed by real topics",
+    'gazebo': 'Run the same nodes with Gazebo for their world',
     'simulate': 'Run the same swarm without ROS, as fast as it goes',
     'track': 'Play a CSV file or a ROS 2 bag through the swarm',
     'paper': "Reproduce the paper's experiment, figures and table",

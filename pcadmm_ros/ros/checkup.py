@@ -39,11 +39,14 @@ class Checkup:
         if self._lately('twin', self._count_twins(), now):
             text = f'two robots have the name {robot.name}; give each a name of its own'
             yield Problem('twin', text, serious=True)
-        yield from link_problems(agent, self._row, now, settled, self._discovery)
-        if self._lately('overruns', agent.overruns, now) and settled:
+        overrun = self._lately('overruns', agent.overruns, now)
+        for problem in link_problems(agent, self._row, now, settled, self._discovery):
+            if not (overrun and problem.key.startswith('loss')):  # Rounds cut short look like loss.
+                yield problem
+        if overrun and settled:
             yield Problem(
                 'overrun',
-                f'{agent.overruns} steps overran the period and their rounds were cut short; '
+                f'steps overrun the period, so rounds are cut short ({agent.overruns} so far); '
                 'lengthen the period, use fewer rounds, or free the CPU',
             )
         if self._lately('resets', agent.resets, now):

@@ -103,5 +103,8 @@ class MemorySwarm(Generic[Answer]):
 
     def _start(self, members: Sequence[int]) -> Agent[Answer]:
         return Agent(
-            lambda: self._make_solver(members), self._graph.adj, self._settings, next(self._sessions)
+            lambda: self._make_solver(members),
+            self._graph.adj,
+            self._settings,
+            next(self._sessions),
         )

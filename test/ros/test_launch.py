@@ -2,12 +2,15 @@
 
 import shutil
 import subprocess
+import time
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pytest
-from field import FLEET, Drivers, errors
+import yaml
+from field import FLEET, Drivers, errors, stamped
+from observing import path, rmse, stamp
 
 ROOT = Path(__file__).parents[2]
 
@@ -82,3 +85,46 @@ def test_robots_launched_one_by_one_track(ros2, probe, tmp_path):
         probe.until(lambda launch=launch: 'is up' in launch.stdout)
     probe.until(lambda: len(estimates) > 40)
     assert np.median(errors(estimates[20:])) < 0.15
+
+
+def test_robots_launched_one_by_one_track_a_real_bag_on_its_own_topics(ros2, probe, data):
+    from geometry_msgs.msg import PoseStamped
+    from nav_msgs.msg import Odometry
+    from rosbags.rosbag2 import Reader
+    from rosbags.typesys import Stores, get_typestore
+    from sensor_msgs.msg import Range
+
+    folder, store = data / 'turtlebots', get_typestore(Stores.ROS2_HUMBLE)
+    fleet = yaml.safe_load((folder / 'bag.yaml').read_text())['robots']
+    publishers = {
+        own[key]: probe.node.create_publisher(kind, own[key], 50)
+        for own in fleet.values()
+        for key, kind in (('pose_topic', PoseStamped), ('range_topic', Range))
+    }
+    with Reader(folder / 'bag') as bag:
+        recorded = [
+            (link.topic, store.deserialize_cdr(raw, link.msgtype))
+            for link, _, raw in bag.messages()
+            if link.topic in publishers
+        ]
+    recorded.sort(key=lambda item: stamp(item[1]))
+    estimates = [probe.listen(Odometry, f'/{name}/estimate') for name in fleet]
+    for name in fleet:
+        words = f'config:={folder / "bag.yaml"}', f'name:={name}'
+        launch = ros2('launch', 'pcadmm_ros', 'robot.launch.py', *words)
+        probe.until(lambda launch=launch: 'is up' in launch.stdout)
+
+    shift = time.time() - stamp(recorded[0][1])
+    for topic, old in recorded:
+        probe.until(lambda old=old: time.time() >= stamp(old) + shift)
+        new = stamped(publishers[topic].msg_type(), stamp(old) + shift, old.header.frame_id)
+        if isinstance(new, Range):
+            new.range = float(old.range)
+        else:
+            new.pose.position.x, new.pose.position.y = old.pose.position.x, old.pose.position.y
+        publishers[topic].publish(new)
+    truth = np.loadtxt(folder / 'truth.csv', delimiter=',', skiprows=1) + [shift, 0, 0]
+    worst = max(rmse(path(own[25:]), truth) for own in estimates)
+    print(f'worst RMSE {worst:.4f} m, fewest estimates {min(map(len, estimates))}')
+    assert worst < 0.16
+    assert min(map(len, estimates)) > 250
