@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from typing import Any
 
 import numpy as np
@@ -40,14 +39,16 @@ def distances(settings: Settings) -> tuple[float, float, float]:
     return gap, away[t > GATHERING].min(), np.median(away[t > FORMED])
 
 
-def main(seeds: int = 10) -> None:
+def measure() -> dict[str, str]:
+    """The worst of ten seeds, with the median seed in parentheses."""
+    table = {}
     for name, values in CASES.items():
         base = Settings().updated({'follow': True}).updated(values)
-        runs = [distances(base.updated({'seed': seed})) for seed in range(seeds)]
+        runs = [distances(base.updated({'seed': seed})) for seed in range(10)]
         gap, least, usual = np.transpose(runs)
-        figures = gap.min(), np.median(gap), least.min(), np.median(least), np.median(usual)
-        print('| {} | {:.2f} ({:.2f}) | {:.2f} ({:.2f}) | {:.2f} |'.format(name, *figures))
-
-
-if __name__ == '__main__':
-    main(*map(int, sys.argv[1:2]))
+        table[name] = (
+            f'between robots {gap.min():.2f} ({np.median(gap):.2f}), '
+            f'to the target {least.min():.2f} ({np.median(least):.2f}), '
+            f'median to the target {np.median(usual):.2f}'
+        )
+    return table
