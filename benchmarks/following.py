@@ -1,4 +1,4 @@
-"""Print the table of docs/following.md: python benchmarks/following.py [SEEDS]."""
+"""The distances that followers keep, in the in-memory swarm."""
 
 from __future__ import annotations
 
