@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Twist, TwistStamped
-from rclpy.duration import Duration
 from rclpy.node import Node
 
 from pcadmm_ros.core.arrays import Array
@@ -73,15 +72,12 @@ class Driver:
             goal = cdr.Stamped(estimates.t, self._settings.frame, (x, y, 0, *quaternion_of(yaw)))
             self._goal.publish(cdr.write_stamped(goal, cdr.POSE))
 
-    def halt(self) -> None:
+    def halt(self) -> bool:
+        """Send zero if this robot follows, and tell whether it does."""
         with self._lock:
             if self._settings.follow:
                 self._send(Order())
-
-    def flush(self) -> None:
-        """Wait a little for the last command to arrive."""
-        if self._command is not None:
-            self._command.wait_for_all_acked(Duration(seconds=0.2))
+            return self._settings.follow
 
     def _send(self, order: Order) -> None:
         message = twist = self._command.msg_type()

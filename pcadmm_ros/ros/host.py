@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import secrets
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -28,6 +29,8 @@ from pcadmm_ros.settings import Settings
 from pcadmm_ros.tracking.evidence import CALIBRATION
 from pcadmm_ros.tracking.measurements import MEASUREMENT
 from pcadmm_ros.tracking.tracker import Estimates, Tracker
+
+HALT_REPEATS = 5
 
 
 class Host(Task):
@@ -82,10 +85,11 @@ class Host(Task):
 
     def halt(self) -> None:
         drivers = [robot.driver for robot in self.robots if robot.driver]
-        for driver in drivers:
-            driver.halt()
-        for driver in drivers:
-            driver.flush()
+        # A subscriber drops what it has not yet read once the publisher is gone, and a
+        # best-effort one acknowledges nothing, so repeat the zero and stay a moment.
+        for _ in range(HALT_REPEATS):
+            if sum(driver.halt() for driver in drivers):
+                time.sleep(0.1)
 
     def totals(self) -> dict[str, Any]:
         """Return the steps that have ended, the rounds in them, and how many were cut short."""

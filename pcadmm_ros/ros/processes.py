@@ -19,7 +19,7 @@ from pcadmm_ros.network.neighborhood import Neighbors
 from pcadmm_ros.ros.worker import work
 from pcadmm_ros.settings import Settings
 
-ROBOTS_PER_PROCESS = 50  # With processes:=auto, while there are cores left.
+ROBOTS_PER_PROCESS = 40  # Over DDS with processes:=auto, while there are cores left.
 LOCALHOST_PROCESSES = 32  # Fast DDS looks for no more with discovery range LOCALHOST.
 MAX_PROCESSES = 95  # Fast DDS tries 100 ports for a domain on one host.
 STOP_WITHIN = 8.0  # s
@@ -35,7 +35,8 @@ def divide(settings: Settings) -> list[list[int]]:
         )
     mine = np.array_split(np.arange(count), settings.machines)[settings.machine]
     if isinstance(settings.processes, str):
-        processes = min(math.ceil(len(mine) / ROBOTS_PER_PROCESS), os.cpu_count() or 1)
+        share = ROBOTS_PER_PROCESS * (2.5 if settings.intra_process else 1)
+        processes = min(math.ceil(len(mine) / share), os.cpu_count() or 1)
     else:
         processes = min(settings.processes, len(mine))
     if processes > MAX_PROCESSES:
