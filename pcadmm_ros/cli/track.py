@@ -21,8 +21,8 @@ from pcadmm_ros.files.topology import load_graph
 from pcadmm_ros.ros.requirements import check_for_ros, require_ros, ros_names
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim import tracking
+from pcadmm_ros.sim.workers import run_all
 from pcadmm_ros.sim.world import posts
-from pcadmm_ros.tracking.baselines import consensus_filter
 from pcadmm_ros.tracking.measurements import Recording
 from pcadmm_ros.tracking.tracker import Tracker
 from pcadmm_ros.tracking.tracks import Tracks
@@ -63,7 +63,13 @@ def run(call: Call) -> Summary:
         swarm = Tracker(range(len(settings.robots)), settings)
         progress = partial(call.progress, label='swarm')
         tracks = tracking.replay(swarm, graph, settings, recording, steps, progress)
-    baselines = {} if truth is None else _baselines(call, settings, graph, recording, steps)
+    baselines = {}
+    if truth is not None:
+        names, job = (
+            tracking.BASELINES,
+            partial(tracking.baseline, graph, settings, recording, steps),
+        )
+        baselines = dict(zip(names, run_all(job, names, 'baselines', call.progress), strict=True))
     paths = tracking.robot_paths(recording, steps, settings.period)
     result = tracking.TrackingRun(settings, graph, recording, truth, tracks, paths, baselines)
     summary |= {
@@ -88,20 +94,6 @@ def _first_positions(recording: Recording, settings: Settings) -> Array:
     positions = posts(settings) + (known.mean(axis=0) if len(known) else 0)
     positions[robots] = known
     return positions
-
-
-def _baselines(
-    call: Call, settings: Settings, graph: nx.Graph, recording: Recording, steps: range
-) -> dict[str, Tracks]:
-    central, consensus = (
-        partial(call.progress, label=f'{name} filter') for name in ('central', 'consensus')
-    )
-    return {
-        'centralized': tracking.replay_centrally(settings, recording, steps, central),
-        'consensus': tracking.replay(
-            consensus_filter(settings), graph, settings, recording, steps, consensus
-        ),
-    }
 
 
 def _over_ros(

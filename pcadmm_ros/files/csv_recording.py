@@ -125,7 +125,7 @@ def _screen(rows: Array, left_out: Counter[str]) -> Array:
         return ~((np.abs(rows[x]) < MAX_COORDINATE) & (np.abs(rows[y]) < MAX_COORDINATE))
 
     if empty := int((~sees_target(rows) & np.isnan(rows['target_y'])).sum()):
-        left_out['no reading'] += empty
+        left_out['no reading, so only the pose is used'] += empty
     blank(off_the_map('robot_x', 'robot_y'), POSE)
     blank(~(np.abs(rows['robot_yaw']) < MAX_COORDINATE), ('robot_yaw',))
     blank(np.isnan(rows['robot_x']), ('range', 'bearing'), 'no valid robot_x and robot_y')

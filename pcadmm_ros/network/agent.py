@@ -52,12 +52,17 @@ class Agent(Generic[Answer]):
         self.step: int | None = None
         self.rounds_done = 0
         """In the last step that has ended."""
+        self.steps = 0
+        """That have ended. The first begins late, so the next two figures leave it out."""
+        self.rounds_in_all = 0
         self.overruns = 0
         self.resets = 0
         self._round = self._rounds = settings.rounds
         self._start = self._end = -math.inf
         self._reset_before = -math.inf
         self._slot = 0.0
+        self._completed = 0
+        self._notes: list[bytes] = []
 
     @property
     def busy(self) -> bool:
@@ -116,7 +121,10 @@ class Agent(Generic[Answer]):
 
     def _begin(self, now: float) -> Output:
         period = self.settings.period
-        self.rounds_done = self._completed if self.step is not None else 0
+        if self.step is not None:
+            self.rounds_done = self._completed
+            self.rounds_in_all += self._completed if self.steps else 0
+            self.steps += 1
         self.step = step = step_at(now, period)
         self._start, self._end = now, step_time(step + 1, period)
         self._reset_before = step_time(step - 1, period)
@@ -142,7 +150,7 @@ class Agent(Generic[Answer]):
     def _cut_short(self) -> Output:
         self._receive()
         self._completed = self._round + 1
-        self.overruns += self._completed < self._rounds
+        self.overruns += self._completed < self._rounds and self.steps > 0
         unanswered = self._round < self.settings.correction_rounds
         self._round = self._rounds
         if unanswered:

@@ -57,12 +57,9 @@ class Peer:
         self._used = -math.inf
         self._queue: dict[int, Packet] = {}
         self._count, self._counted_from = 0, math.nan
-        self._lag = self._earlier_lag = self._their_lag = UNKNOWN
-
-    @property
-    def lag(self) -> float:
+        self.lag = UNKNOWN
         """The least that its recent packets took by the two clocks: delay less offset."""
-        return min(self._lag, self._earlier_lag)
+        self._window_lag = self._their_lag = UNKNOWN
 
     @property
     def offset(self) -> float | None:
@@ -83,8 +80,8 @@ class Peer:
                 self.forget()
             self.session = packet.session
         lag = now - packet.sent
-        if lag < self._lag:
-            self._lag = lag
+        if lag < self._window_lag:
+            self._window_lag, self.lag = lag, min(lag, self.lag)
         if packet.echo[0] == self.robot:
             self._their_lag = packet.echo[1]
         if lag < -patience.offset or (
@@ -125,8 +122,8 @@ class Peer:
 
     def close_window(self) -> None:
         """Begin a new stretch of the lag and loss figures."""
-        if self._lag != UNKNOWN:
-            self._earlier_lag, self._lag = self._lag, UNKNOWN
+        if self._window_lag != UNKNOWN:
+            self.lag, self._window_lag = self._window_lag, UNKNOWN
         sent = self.newest - self._counted_from
         if 0 < sent < math.inf:
             self.loss += 0.3 * (max(0.0, 1 - self._count / sent) - self.loss)

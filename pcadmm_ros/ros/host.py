@@ -27,6 +27,7 @@ from pcadmm_ros.ros.topics import Mailbox
 from pcadmm_ros.ros.wire import Wire
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.tracking.evidence import CALIBRATION
+from pcadmm_ros.tracking.frames import Pose
 from pcadmm_ros.tracking.measurements import MEASUREMENT
 from pcadmm_ros.tracking.tracker import Estimates, Tracker
 
@@ -54,12 +55,11 @@ class Host(Task):
         self._presence = Presence(self.robots[0].node, settings)
         self._markers = Markers(self.robots[0].node, settings)
         self._resets = 0
-        self._rounds = self._steps = 0
+        self._poses: dict[int, Pose | None] = {}
 
     def tick(self, now: float) -> float:
         agent = self.agent
-        begins = agent.step_due(now) and not agent.busy
-        if begins:
+        if agent.step_due(now) and not agent.busy:
             self._wire.begin_step(now)
             self._sense(now)
         elif agent.busy:
@@ -72,9 +72,6 @@ class Host(Task):
         self._wire.send(output.packets, now)
         if output.step is not None:
             self._publish(step_time(output.step, self._settings.period), agent.answer, now)
-        if begins:
-            self._steps += 1
-            self._rounds += agent.rounds_done
         return now
 
     def attend(self) -> None:
@@ -92,9 +89,10 @@ class Host(Task):
                 time.sleep(0.1)
 
     def totals(self) -> dict[str, Any]:
-        """Return the steps that have ended, the rounds in them, and how many were cut short."""
-        steps = max(self._steps - 1, 0)
-        return {'steps': steps, 'rounds': self._rounds, 'overruns': self.agent.overruns}
+        """Return the whole steps so far, the rounds in them, and how many were cut short."""
+        agent = self.agent
+        steps = max(agent.steps - 1, 0)
+        return {'steps': steps, 'rounds': agent.rounds_in_all, 'overruns': agent.overruns}
 
     def _make_solver(self) -> Solver[Any]:
         if self._settings.tracking:

@@ -192,7 +192,10 @@ class Settings:
     loss: float = setting(0, Number(0, 1), '', 'Chance that a packet misses a receiver')
     delay: float = setting(0, Number(0, 60), 's', 'Time that a packet takes')
     duration: float | None = setting(
-        None, Optional(Number(1e-3, 1e8)), 's', 'How long to run; with none, simulate runs 60 s'
+        None,
+        Optional(Number(1e-3, 1e8)),
+        's',
+        'How long to run or play; with none, simulate runs 60 s',
     )
     seed: int = setting(0, Number(0, 2**32 - 1, whole=True), '', 'Seed of all that is random')
 

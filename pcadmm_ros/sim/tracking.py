@@ -14,7 +14,7 @@ from pcadmm_ros.core.steps import step_after, step_time
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.fleet import Fleet, Progress, check_length
 from pcadmm_ros.sim.world import World
-from pcadmm_ros.tracking.baselines import centralized_filter
+from pcadmm_ros.tracking.baselines import centralized_filter, consensus_filter
 from pcadmm_ros.tracking.following import steer
 from pcadmm_ros.tracking.frames import Pose
 from pcadmm_ros.tracking.measurements import Recording, Truth, measurements, sees_target
@@ -22,6 +22,7 @@ from pcadmm_ros.tracking.tracker import Estimates, Tracker
 from pcadmm_ros.tracking.tracks import Tracks, score, scored_steps
 
 VALUES_PER_ESTIMATE = 9
+BASELINES = ('centralized', 'consensus')
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class TrackingRun:
     robot_paths: Array
     """x, y of each robot at each step, NaN where unknown."""
     baselines: dict[str, Tracks] = field(default_factory=dict)
-    """By name: `centralized`, `consensus`."""
+    """By their names in `BASELINES`."""
 
     def figures(self) -> dict[str, Any]:
         scored = scored_steps(self.tracks.t, self.recording.rows)
@@ -124,6 +125,15 @@ def replay_centrally(
     return replay(
         centralized_filter(settings), nx.empty_graph(1), alone, recording, steps, progress
     )
+
+
+def baseline(
+    graph: nx.Graph, settings: Settings, recording: Recording, steps: range, name: str
+) -> Tracks:
+    """Run one of `BASELINES` on a recording."""
+    if name == 'centralized':
+        return replay_centrally(settings, recording, steps)
+    return replay(consensus_filter(settings), graph, settings, recording, steps)
 
 
 def robot_paths(recording: Recording, steps: Sequence[int], period: float) -> Array:

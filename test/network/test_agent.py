@@ -114,7 +114,7 @@ def test_an_overrun_cuts_rounds_short_and_keeps_the_rate():
         output = agent.advance(10.0 + 0.025 * tick)
         answered += [output.step] if output.step is not None else []
     assert answered == list(range(100, 109))
-    assert agent.overruns == 9
+    assert agent.overruns == 8
     assert agent.rounds_done < 5
 
 

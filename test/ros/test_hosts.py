@@ -1,13 +1,14 @@
 """Robots on hosts of their own, over UDP, under real loss and a real partition."""
 
 import json
+import signal
 import time
 
 import numpy as np
 from hosts import PCADMM, Fleet, Hosts
 
 
-def test_five_hosts_track_through_loss_and_a_partition(start, probe):
+def test_five_hosts_track_through_loss_a_partition_and_a_death(start, probe):
     fleet = Fleet(start)
 
     def rmse(hosts=range(5), steps=25):
@@ -32,6 +33,14 @@ def test_five_hosts_track_through_loss_and_a_partition(start, probe):
     fleet.heal()
     probe.until(fleet.whole)
     assert rmse() < 0.1
+    fleet.lose(30)
+    for blow in (signal.SIGSTOP, signal.SIGKILL):
+        fleet.robots[0].signal(blow)
+        assert rmse(range(1, 5), 15) < 0.1
+    fleet.heal()
+    fleet.robots[0] = fleet.launch(0)
+    rmse(steps=10)
+    assert rmse(steps=10) < 0.1
     assert [robot.stop() for robot in fleet.robots] == [0] * 5
 
 
