@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Sequence
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -45,10 +45,11 @@ def describe(
         given = {
             key: value for key, value in context.launch_configurations.items() if value != UNSET
         }
-        stated = {name: given[name] for name in SPECS if name in given}
-        # An including launch file's own arguments are here too, so only near misses are refused.
-        unknown = [name for name in given if name not in {*texts, *required}]
-        stated |= {name: given[name] for name in unknown if get_close_matches(name, SPECS, 1, 0.8)}
+        stated = {
+            name: value
+            for name, value in given.items()
+            if name not in {*OPTIONS, *required} and _meant_for_us(name, context)
+        }
         config = Path(given['config']) if given.get('config') else None
         settings = load_settings(config, stated)
         words = [*command({name: given[name] for name in required})]
@@ -65,6 +66,14 @@ def describe(
         return [process, *([_rviz(settings.frame, settings.use_sim_time)] if settings.rviz else [])]
 
     return LaunchDescription([*arguments, OpaqueFunction(function=start)])
+
+
+def _meant_for_us(name: str, context: LaunchContext) -> bool:
+    """An unknown argument is a mistake, unless it may belong to a file that includes ours."""
+    ours = Path(context.locals.current_launch_file_path).name
+    started_directly = any(Path(word).name == ours for word in sys.argv)
+    typed = any(word.startswith(f'{name}:=') for word in context.argv)
+    return name.partition('.')[0] in SPECS or (started_directly and typed)
 
 
 def _finish(event: Any, context: LaunchContext) -> Any:

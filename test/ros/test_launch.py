@@ -72,6 +72,19 @@ def test_a_bad_launch_argument_is_named(word, ros2):
     assert 'period' in launch.stdout + launch.stderr
 
 
+def test_an_including_launch_file_keeps_its_own_arguments(ros2, install, tmp_path):
+    ours = install / 'pcadmm_ros/share/pcadmm_ros/launch/swarm.launch.py'
+    (tmp_path / 'bringup.launch.py').write_text(
+        'from launch import LaunchDescription, actions, launch_description_sources as sources\n'
+        f'ours = sources.PythonLaunchDescriptionSource({str(ours)!r})\n'
+        'generate_launch_description = lambda: LaunchDescription(\n'
+        '    [actions.IncludeLaunchDescription(ours)])'
+    )
+    launch = ros2('launch', 'bringup.launch.py', 'robot:=rover', 'robots:=2', 'duration:=3')
+    assert launch.wait() == 0
+    assert '2/2 robots up' in launch.stdout
+
+
 def test_robots_launched_one_by_one_track(ros2, probe, tmp_path):
     from nav_msgs.msg import Odometry
 
