@@ -14,7 +14,7 @@ from pcadmm_ros.files.topology import load_graph
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.experiment import LABELS, Experiment, Lines, run_experiment
 from pcadmm_ros.sim.fleet import STEADY_LOSS
-from pcadmm_ros.sim.trial import Outcome, Trial
+from pcadmm_ros.sim.paper_trial import Outcome, Trial
 from pcadmm_ros.sim.world import posts
 
 DURATION = 26.0  # s; the half that is scored spans two periods of the printed frequency.

@@ -21,7 +21,7 @@ from pcadmm_ros.files.topology import load_graph
 from pcadmm_ros.ros.requirements import check_for_ros, require_ros, ros_names
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim import tracking
-from pcadmm_ros.sim.workers import run_all
+from pcadmm_ros.sim.parallel import run_all
 from pcadmm_ros.sim.world import posts
 from pcadmm_ros.tracking.measurements import Recording
 from pcadmm_ros.tracking.tracker import Tracker

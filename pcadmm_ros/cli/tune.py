@@ -13,8 +13,8 @@ from pcadmm_ros.cli.tune_theory import MEANINGS, theory_of, verdict
 from pcadmm_ros.errors import RunError
 from pcadmm_ros.files.output import write_summary
 from pcadmm_ros.files.tune_report import write_report
+from pcadmm_ros.sim.parallel import run_all
 from pcadmm_ros.sim.tuning import WORTHWHILE, tune
-from pcadmm_ros.sim.workers import run_all
 
 TUNED = (
     'rho',

@@ -21,8 +21,8 @@ from pcadmm_ros.files.topology import load_graph
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.fleet import check_length
 from pcadmm_ros.sim.optimization import optimize, second_half
+from pcadmm_ros.sim.paper_trial import geometric_mean
 from pcadmm_ros.sim.tracking import simulate_world
-from pcadmm_ros.sim.trial import geometric_mean
 from pcadmm_ros.sim.world import posts
 
 STEPS = 130  # Of each run, where no duration is set.

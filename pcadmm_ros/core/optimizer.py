@@ -9,7 +9,7 @@ import numpy as np
 from pcadmm_ros.core.admm import Admm
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.core.cost import Costs
-from pcadmm_ros.core.extrapolation import Drift
+from pcadmm_ros.core.drift import Drift
 from pcadmm_ros.core.links import Links
 from pcadmm_ros.core.local import Local, Quadratic, Sample, taylor
 from pcadmm_ros.core.penalty import CurvaturePenalty, FixedPenalty

@@ -15,7 +15,7 @@ from pcadmm_ros.files.text import exists, shown, under
 from pcadmm_ros.files.topology import listed_robots, locate_topology
 from pcadmm_ros.files.yaml_tree import Item, read_yaml
 from pcadmm_ros.network.graphs import natural_order
-from pcadmm_ros.settings import SPECS, Settings, read_value
+from pcadmm_ros.settings import Settings, read_value
 from pcadmm_ros.settings.kinds import structured
 
 
@@ -64,9 +64,7 @@ class _Layer:
             argument = {name.removeprefix('cost_args.'): value}
             name, value = 'cost_args', {**(values.get('cost_args') or {}), **argument}
         with _at(where, '' if robot is None else f'robot {robot}'):
-            checked = read_value(name, value)
-            if robot is not None and not SPECS[name].own:
-                raise InputError(f'{name} is one value for the whole fleet; set it for all robots')
+            checked = read_value(name, value, own=robot is not None)
         values[name] = checked
         self.places.setdefault(name if robot is None else f'robots.{robot}', where)
         if name == 'robots':

@@ -20,7 +20,9 @@ from pcadmm_ros.tracking.measurements import (
     MAX_RANGE,
     Recording,
     measurements,
+    says_unknown,
     sees_target,
+    usable_covariance,
 )
 
 POSE = ('robot_x', 'robot_y', 'robot_yaw')
@@ -137,11 +139,9 @@ def _screen(rows: Array, left_out: Counter[str]) -> Array:
 
     xx, xy, yy = (rows[name] for name in COVARIANCE)
     xy[np.isnan(xy) & ~np.isnan(xx)] = 0
-    blank(np.minimum(xx, yy) > 1e6, POSITION, 'position: its covariance says that it is unknown')
+    blank(says_unknown(xx, yy), POSITION, 'position: its covariance says that it is unknown')
     blank(np.isnan(rows['target_x']), COVARIANCE)
-    with np.errstate(over='ignore', invalid='ignore'):
-        valid = (np.minimum(xx, yy) > 1e-12) & (np.maximum(xx, yy) < 1e30)
-        valid &= xy * xy < 0.9999 * xx * yy
+    valid = usable_covariance(xx, xy, yy)
     blank(~valid, COVARIANCE, 'position: covariance zero or not valid, so position_sd is used')
 
     useful = sees_target(rows) | ~np.isnan(rows['robot_x'])

@@ -9,7 +9,7 @@ import numpy as np
 
 from pcadmm_ros.files.output import write_whole
 from pcadmm_ros.sim.experiment import LABELS, Experiment
-from pcadmm_ros.sim.trial import Outcome
+from pcadmm_ros.sim.paper_trial import Outcome
 
 ERROR = r'Error, $\|x - x^*\| \,/\, N$'
 STYLES = {

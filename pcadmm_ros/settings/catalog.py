@@ -289,13 +289,15 @@ SPECS: dict[str, Spec] = {
 }
 
 
-def read_value(name: str, value: Any) -> Any:
-    """Check one setting and return its value as it was meant."""
+def read_value(name: str, value: Any, *, own: bool = False) -> Any:
+    """Check one setting, of the fleet or a robot's `own`, and return its value as it was meant."""
     if name not in SPECS:
         near = difflib.get_close_matches(str(name).lower(), SPECS, n=1, cutoff=0.5)
         remedy = f'did you mean {near[0]}?' if near else '`pcadmm --help` lists the settings'
         raise InputError(f'unknown setting {name!r}; {remedy}')
     spec = SPECS[name]
+    if own and not spec.own:
+        raise InputError(f'{name} is one value for the whole fleet; set it for all robots')
     try:
         return spec.kind.read(value)
     except (ValueError, TypeError, OverflowError):
@@ -307,13 +309,9 @@ def _read_own(robot: str, entry: Any) -> dict[str, Any]:
     try:
         if not isinstance(entry or {}, Mapping):
             raise InputError(f'expected its settings, as name: value, not {reprlib.repr(entry)}')
-        own = {name: read_value(name, value) for name, value in (entry or {}).items()}
-        for name in own:
-            if not SPECS[name].own:
-                raise InputError(f'{name} is one value for the whole fleet; set it for all robots')
+        return {name: read_value(name, value, own=True) for name, value in (entry or {}).items()}
     except InputError as error:
         raise InputError(f'robot {robot}: {error}') from None
-    return own
 
 
 def _plain(value: Any) -> Any:

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from pcadmm_ros.core.baselines import DualAscent, DualDecomposition, GradientMethod
 from pcadmm_ros.core.paper_problem import PUBLISHED
 from pcadmm_ros.settings import SPECS
-from pcadmm_ros.sim.trial import Outcome, Trial, run_trial
-from pcadmm_ros.sim.workers import Bar, run_all
+from pcadmm_ros.sim.paper_trial import Outcome, Trial, run_trial
+from pcadmm_ros.sim.parallel import Bar, run_all
 
 DECADES = [10.0**power for power in range(-3, 5)]
 REFINEMENTS = 5  # Each halves the spacing, in logarithm; the last is 7%.

@@ -24,7 +24,7 @@ FAULTS_END = 4.0  # s, in a random schedule.
 RECOVERY = 2.0  # s
 
 
-class Trial:
+class FaultTrial:
     """An agent for each robot, on the simulated world or on the paper's costs."""
 
     def __init__(self, settings: Settings, schedule: Collection[faults.Fault]) -> None:
@@ -126,7 +126,7 @@ def random_case(seed: int) -> tuple[Settings, list[faults.Fault]]:
 
 def judge(seed: int) -> Verdict:
     settings, schedule = random_case(seed)
-    trial = Trial(settings, schedule)
+    trial = FaultTrial(settings, schedule)
     trial.run_until(max(fault.end for fault in schedule) + RECOVERY)
     arrays = [
         array

@@ -17,7 +17,7 @@ from pcadmm_ros.sim.world import World
 from pcadmm_ros.tracking.baselines import centralized_filter, consensus_filter
 from pcadmm_ros.tracking.following import steer
 from pcadmm_ros.tracking.frames import Pose
-from pcadmm_ros.tracking.measurements import Recording, Truth, measurements, sees_target
+from pcadmm_ros.tracking.measurements import Recording, Truth, measurements, place_of, sees_target
 from pcadmm_ros.tracking.tracker import Estimates, Tracker
 from pcadmm_ros.tracking.tracks import Tracks, score, scored_steps
 
@@ -106,9 +106,7 @@ def replay(
     tracks = Tracks.empty(steps, settings.period, len(tracker.members))
     ends = [0, *np.searchsorted(rows['t'], tracks.t, 'right')]
     paths = robot_paths(recording, steps, settings.period) if settings.topology == 'radio' else None
-    first = rows[0]
-    side = 'robot' if np.isnan(first['target_x']) else 'target'
-    placeholder = np.array([first[f'{side}_x'], first[f'{side}_y']])
+    placeholder = place_of(rows[0])
     for step in progress(steps):
         index = step - steps.start
         tracker.feed(rows[ends[index] : ends[index + 1]])

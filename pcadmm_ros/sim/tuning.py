@@ -12,7 +12,7 @@ import numpy as np
 
 from pcadmm_ros.errors import RunError
 from pcadmm_ros.settings import Settings
-from pcadmm_ros.sim.workers import Bar, run_all
+from pcadmm_ros.sim.parallel import Bar, run_all
 
 WORTHWHILE = 0.98  # A change must cut the error to this share, or it is likely chance.
 

@@ -10,7 +10,12 @@ from pcadmm_ros.network import cdr
 from pcadmm_ros.network.cdr import Stamped
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.tracking.frames import Pose, PoseHistory, quaternion_of, rotate, yaw_of
-from pcadmm_ros.tracking.measurements import MAX_COORDINATE, MAX_RANGE
+from pcadmm_ros.tracking.measurements import (
+    MAX_COORDINATE,
+    MAX_RANGE,
+    says_unknown,
+    usable_covariance,
+)
 
 TOPIC_TYPES: dict[str, tuple[str, ...]] = {
     'pose': cdr.POSE_TYPES,
@@ -191,9 +196,9 @@ class Inputs:
         if xy != yx and math.isfinite(xy - yx) and abs(xy - yx) > 1e-6 * abs(xx + yy):
             self.mended['position: covariance not symmetric, so made so'] += 1
         xy = (xy + yx) / 2
-        if min(xx, yy) > 1e6:
+        if says_unknown(xx, yy):
             raise RefusedError('its covariance says that it is unknown')
-        if not (min(xx, yy) > 1e-12 and max(xx, yy) < 1e30 and xy * xy < 0.9999 * xx * yy):
+        if not usable_covariance(xx, xy, yy):
             self.mended['position: covariance zero or not valid, so position_sd is used'] += 1
             return (*point, NAN, NAN, NAN)
         cos, sin = math.cos(2 * frame.yaw), math.sin(2 * frame.yaw)

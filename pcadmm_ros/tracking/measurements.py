@@ -46,6 +46,24 @@ def sees_target(rows: Array) -> Array:
     return ~(np.isnan(rows['range']) & np.isnan(rows['bearing']) & np.isnan(rows['target_x']))
 
 
+def place_of(row: Any) -> Array:
+    """Return a point of the map that a row speaks of: the target's, or else the robot's."""
+    side = 'robot' if np.isnan(row['target_x']) else 'target'
+    return np.array([row[f'{side}_x'], row[f'{side}_y']])
+
+
+def says_unknown(xx: Any, yy: Any) -> Any:
+    """Drivers mark a position that they do not have by a vast variance."""
+    return (xx > 1e6) & (yy > 1e6)
+
+
+def usable_covariance(xx: Any, xy: Any, yy: Any) -> Any:
+    """Tell whether a stated covariance can be inverted; takes numbers or arrays."""
+    in_range = (xx > 1e-12) & (xx < 1e30) & (yy > 1e-12) & (yy < 1e30)
+    with np.errstate(over='ignore', invalid='ignore'):
+        return in_range & (xy * xy < 0.9999 * xx * yy)
+
+
 @dataclass(frozen=True)
 class Recording:
     """Screened measurements, sorted by time: every value is finite and in range, or NaN."""

@@ -18,7 +18,7 @@ from pcadmm_ros.tracking import survey
 from pcadmm_ros.tracking.belief import WIDTH, Belief, information_of, shifted
 from pcadmm_ros.tracking.census import Census
 from pcadmm_ros.tracking.evidence import MeasurementModel
-from pcadmm_ros.tracking.measurements import measurements, sees_target
+from pcadmm_ros.tracking.measurements import measurements, place_of, sees_target
 from pcadmm_ros.tracking.motion import ConstantVelocity
 
 NEVER = -1e12  # s
@@ -194,8 +194,7 @@ class Tracker(Solver[Estimates]):
         if located.any():
             anchor = self._origin + prior.mean[located.argmax(), :2]
         elif len(rows):
-            side = 'robot' if np.isnan(rows['target_x'][0]) else 'target'
-            anchor = np.array([rows[f'{side}_x'][0], rows[f'{side}_y'][0]])
+            anchor = place_of(rows[0])
         elif surveyed.any():
             anchor = self._theirs[surveyed.argmax(), ORIGIN]
         else:

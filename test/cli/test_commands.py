@@ -38,6 +38,11 @@ def test_a_simulated_recording_tracks_to_the_same_result(summary_of, tmp_path):
     assert again['rmse'] == pytest.approx(first['rmse'], rel=1e-3)
 
 
+def test_the_example_recording_tracks(summary_of):
+    summary = summary_of(*words_for(ROOT / 'examples/recording'))
+    assert summary['rmse'] == pytest.approx(0.065, abs=0.003)
+
+
 def test_the_papers_problem_has_its_error_in_the_summary(summary_of):
     assert 0 < summary_of('simulate', 'problem:=paper', 'duration:=10')['error'] < 2e-3
 

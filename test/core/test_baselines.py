@@ -4,7 +4,7 @@ import pytest
 
 from pcadmm_ros.core.baselines import DualAscent, DualDecomposition, GradientMethod
 from pcadmm_ros.sim.optimization import optimize
-from pcadmm_ros.sim.trial import Trial, run_trial
+from pcadmm_ros.sim.paper_trial import Trial, run_trial
 
 STEP = 0.4
 

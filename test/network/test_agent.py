@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from pcadmm_ros.network.agent import Agent
 from pcadmm_ros.network.health import link_problems
-from pcadmm_ros.sim.fault_trials import Trial
+from pcadmm_ros.sim.fault_trials import FaultTrial
 from pcadmm_ros.tracking.measurements import measurements
 from pcadmm_ros.tracking.tracker import Tracker
 
@@ -136,7 +136,7 @@ def test_a_second_robot_of_one_name_is_told_from_the_first():
 
 @pytest.mark.parametrize('problem', ['tracking', 'paper'])
 def test_packets_of_the_default_swarm_fit_an_ethernet_frame(problem):
-    trial = Trial(settings_of(problem=problem), [])
+    trial = FaultTrial(settings_of(problem=problem), [])
     trial.run_until(0.1)
     peers = [peer for agent in trial.swarm.agents.values() for peer in agent.neighborhood.peers]
     assert max(len(peer.last.data) for peer in peers) <= 1304

@@ -9,7 +9,7 @@ from pcadmm_ros.core.cost import UserCosts
 from pcadmm_ros.core.optimizer import Optimizer
 from pcadmm_ros.core.paper_problem import PaperCosts
 from pcadmm_ros.sim.engine import Engine
-from pcadmm_ros.sim.fault_trials import Trial
+from pcadmm_ros.sim.fault_trials import FaultTrial
 from pcadmm_ros.sim.swarm import MemorySwarm
 
 
@@ -63,7 +63,7 @@ def test_general_costs_get_the_same_answers_and_packets(values, kind, groups):
 @pytest.mark.parametrize('sensor', ['range_bearing', 'range', 'bearing', 'position'])
 def test_tracking_gets_the_same_estimates(sensor):
     run = simulated(3, robots=9, sensor=sensor)
-    trial = Trial(run.settings, [])
+    trial = FaultTrial(run.settings, [])
     trial.run_until(3.1)
     states = np.array([[answer.state[0] for answer in answers] for answers in trial.answers])
     located = run.tracks.located

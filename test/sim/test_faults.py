@@ -6,12 +6,12 @@ from fleets import settings_of
 
 from pcadmm_ros.network.health import link_problems
 from pcadmm_ros.sim import faults
-from pcadmm_ros.sim.fault_trials import Trial, judge
+from pcadmm_ros.sim.fault_trials import FaultTrial, judge
 
 
 def trial_of(*schedule, **values):
     values = {'robots': 6, 'topology': 'ring', 'sensor_range': 20, **values}
-    return Trial(settings_of(**values), schedule)
+    return FaultTrial(settings_of(**values), schedule)
 
 
 def follow(trial, start, end, robots=slice(None)):

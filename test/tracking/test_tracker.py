@@ -6,7 +6,7 @@ import pytest
 from fleets import replayed, rmse, settings_of, simulated
 
 from pcadmm_ros.sim.engine import Engine
-from pcadmm_ros.sim.fault_trials import Trial
+from pcadmm_ros.sim.fault_trials import FaultTrial
 from pcadmm_ros.tracking.baselines import centralized_filter
 from pcadmm_ros.tracking.measurements import Truth, measurements
 from pcadmm_ros.tracking.tracker import Tracker
@@ -122,7 +122,7 @@ def test_shifting_the_frame_by_5e6_m_changes_nothing(sensor):
 def test_agents_that_choose_different_origins_agree_all_the_same(sensor):
     own = {f'r{robot}': {'sensor': 'none' if robot == 3 else sensor} for robot in range(7)}
     settings = settings_of(robots=own, topology='ring', sensor_range=20)
-    near, far = Trial(settings, []), Trial(settings, [])
+    near, far = FaultTrial(settings, []), FaultTrial(settings, [])
     east = 256 * 20000 + 128  # Where the grid of origins changes.
     far.tamper = lambda rows: moved(rows, east, 0)
     near.run_until(4)
