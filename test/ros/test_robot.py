@@ -100,6 +100,20 @@ def test_a_robot_alone_says_why_there_is_no_output(pcadmm, probe, domain):
     assert 'robot_0: no neighbor has been heard' in status.stdout
 
 
+def test_a_step_that_overruns_is_cut_short_and_reported(pcadmm, probe, health, tmp_path):
+    from std_msgs.msg import Float64MultiArray
+
+    (tmp_path / 'slow.py').write_text(
+        'import time\nclass Slow:\n dimension = 1\n'
+        ' def gradient(self, x, t): return time.sleep(0.01) or x - 1'
+    )
+    solutions = probe.listen(Float64MultiArray, '/robot_0/solution')
+    pcadmm('robot', 'robot_0', 'robots:=1', 'problem:=slow:Slow', cwd=tmp_path)
+    probe.until(lambda: 'steps overrun the period' in health(0)['said'] and solutions)
+    assert health(0)['rounds'] != '10/10'
+    assert solutions[-1].data[1] == pytest.approx(1)
+
+
 def test_two_robots_of_one_name_both_say_so(pcadmm, probe):
     twins = [pcadmm('robot', 'robot_0', *FLEET) for _ in range(2)]
     probe.until(lambda: all('two robots have the name robot_0' in twin.stderr for twin in twins))
