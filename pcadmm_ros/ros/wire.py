@@ -32,6 +32,8 @@ class Wire:
         faults = faults_of(settings)
         self._channel = Channel(faults, settings.seed + robots[0].index) if faults else None
         self._subscribed = [True] * len(robots)
+        # Of a robot out of radio range, one packet a step shows when it has come near.
+        self._glance = settings.topology == 'radio' and not faults
         self._depth = robots[0].packet_qos.depth
 
     @property
@@ -69,10 +71,12 @@ class Wire:
         turn = math.inf if everything else self._agent.turn
         patient = not everything and not self._channel and now < self._agent.wake_at
         for peer, mailbox in self._mailboxes.items():
+            if self._glance and not peer.live and not everything:
+                continue
             budget = self._depth
             while budget and peer.newest < turn and (data := mailbox.take()) is not None:
                 accept(peer, cdr.read_array(data), now)
-                budget -= 1
+                budget = 0 if self._glance and not peer.live else budget - 1
             if patient and peer.live and peer.newest < turn:
                 break  # The round must wait for this one anyway.
         if self._channel:
