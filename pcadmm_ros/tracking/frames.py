@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-HISTORY = 4000  # Poses; seconds' worth at any usual rate.
+MAX_POSES = 20_000  # For a driver whose stamps stand still.
 MAX_EXTRAPOLATION = 0.25  # s
 
 
@@ -49,7 +49,8 @@ def quaternion_of(yaw: float) -> tuple[float, float, float, float]:
 
 
 class PoseHistory:
-    def __init__(self) -> None:
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
         self._poses: list[Pose] = []
 
     @property
@@ -57,9 +58,10 @@ class PoseHistory:
         return self._poses[-1] if self._poses else None
 
     def add(self, pose: Pose) -> None:
-        bisect.insort(self._poses, pose, key=lambda known: known.t)
-        if len(self._poses) > HISTORY:
-            del self._poses[: HISTORY // 4]
+        poses = self._poses
+        bisect.insort(poses, pose, key=lambda known: known.t)
+        while len(poses) > 2 and (poses[1].t < pose.t - self._seconds or len(poses) > MAX_POSES):
+            del poses[0]
 
     def at(self, t: float, until: float, timeout: float) -> Pose | None:
         """Return the pose at time t from those stamped up to `until`, if one is near enough."""

@@ -27,6 +27,7 @@ TOPIC_TYPES: dict[str, tuple[str, ...]] = {
 """The types that each input may have. Its topic is the setting `<input>_topic`."""
 
 MAX_EARLINESS = 1.0  # s; a stamp farther than this in the future is refused.
+POSE_MEMORY = 5.0  # s; more than any measurement may be late.
 MAX_WAITING = 20_000
 NAN = math.nan
 NO_POSE = 'no pose near its stamp'
@@ -54,7 +55,7 @@ class Inputs:
         self.forget()
 
     def forget(self) -> None:
-        self._poses = PoseHistory()
+        self._poses = PoseHistory(POSE_MEMORY + 2 * self.settings.period)
         self._body = ''
         self._waiting: list[tuple[str, Stamped]] = []
 

@@ -63,6 +63,13 @@ def test_a_measurement_meets_the_pose_at_its_stamp_even_across_pi():
     assert math.cos(row['robot_yaw']) == pytest.approx(-1)
 
 
+def test_poses_are_kept_for_a_few_seconds_only():
+    robot = Robot()
+    for age in range(300, -1, -1):
+        robot.pose(age, t=NOW - age / 10)
+    assert robot.range(1, NOW - 3).range(1, NOW - 20).rows()['robot_x'] == pytest.approx([30])
+
+
 def test_no_pose_from_after_the_step_is_used():
     robot = Robot().pose(0, t=NOW - 0.2).pose(0, t=NOW - 0.1).pose(50, t=NOW + 0.1)
     assert robot.range(1, NOW - 0.05).rows(NOW)['robot_x'] == 0
