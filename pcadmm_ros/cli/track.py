@@ -65,11 +65,13 @@ def run(call: Call) -> Summary:
         tracks = tracking.replay(swarm, graph, settings, recording, steps, progress)
     baselines = {}
     if truth is not None:
-        names, job = (
-            tracking.BASELINES,
-            partial(tracking.baseline, graph, settings, recording, steps),
+        names = tracking.BASELINES
+        job = partial(tracking.baseline, graph, settings, recording, steps)
+        # A process in which DDS has started threads must not fork: a child can inherit a held lock.
+        runs = (
+            map(job, names) if call.options.ros else run_all(job, names, 'baselines', call.progress)
         )
-        baselines = dict(zip(names, run_all(job, names, 'baselines', call.progress), strict=True))
+        baselines = dict(zip(names, runs, strict=True))
     paths = tracking.robot_paths(recording, steps, settings.period)
     result = tracking.TrackingRun(settings, graph, recording, truth, tracks, paths, baselines)
     summary |= {
