@@ -22,7 +22,7 @@ import numpy as np
 
 from pcadmm_ros.core.optimizer import Optimizer
 from pcadmm_ros.core.paper_problem import AMPLITUDE, PaperCosts
-from pcadmm_ros.files.topology import load_graph
+from pcadmm_ros.files.config.topology import load_graph
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.engine import Engine
 from pcadmm_ros.sim.optimization import optimize

@@ -10,7 +10,7 @@ from dataclasses import replace
 from pcadmm_ros.cli import swarm
 from pcadmm_ros.cli.call import Call, Summary
 from pcadmm_ros.ros.gazebo.install import find_install
-from pcadmm_ros.ros.gazebo.scene import check_scene
+from pcadmm_ros.ros.gazebo.sdf import check_scene
 
 
 def run(call: Call) -> Summary:

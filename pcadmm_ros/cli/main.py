@@ -71,7 +71,7 @@ def _run(arguments: list[str]) -> int:
     from pcadmm_ros.cli.call import Call
     from pcadmm_ros.cli.ros_arguments import split_ros_arguments
     from pcadmm_ros.files.config import load_settings
-    from pcadmm_ros.files.output import prepare_output
+    from pcadmm_ros.files.results.output import prepare_output
 
     options.config, parameters, options.ros_arguments = split_ros_arguments(
         ros_arguments, options.config

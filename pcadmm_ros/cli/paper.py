@@ -8,9 +8,9 @@ from dataclasses import replace
 
 from pcadmm_ros.cli.call import Call, Summary, table
 from pcadmm_ros.errors import InputError
-from pcadmm_ros.files.output import write_summary
-from pcadmm_ros.files.paper_figures import position, write_figures
-from pcadmm_ros.files.topology import load_graph
+from pcadmm_ros.files.config.topology import load_graph
+from pcadmm_ros.files.results.output import write_summary
+from pcadmm_ros.files.results.paper_figures import position, write_figures
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.experiment import LABELS, Experiment, Lines, run_experiment
 from pcadmm_ros.sim.fleet import STEADY_LOSS

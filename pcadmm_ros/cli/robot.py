@@ -9,9 +9,9 @@ from difflib import get_close_matches
 from pcadmm_ros.cli.call import Call, Summary
 from pcadmm_ros.cli.display import show_summary
 from pcadmm_ros.errors import InputError
-from pcadmm_ros.files.output import write_summary
-from pcadmm_ros.files.problem import load_costs
-from pcadmm_ros.files.topology import load_graph
+from pcadmm_ros.files.config.problem import load_costs
+from pcadmm_ros.files.config.topology import load_graph
+from pcadmm_ros.files.results.output import write_summary
 from pcadmm_ros.ros.requirements import check_for_ros, require_ros
 from pcadmm_ros.sim.world import posts
 
@@ -32,9 +32,9 @@ def run(call: Call) -> Summary:
     if not settings.tracking:
         load_costs(settings, [index])
     require_ros()
-    from pcadmm_ros.ros.host import Host, serve
-    from pcadmm_ros.ros.loop import Loop
-    from pcadmm_ros.ros.transforms import check_broadcast
+    from pcadmm_ros.ros.node.host import Host, serve
+    from pcadmm_ros.ros.node.loop import Loop
+    from pcadmm_ros.ros.node.transforms import check_broadcast
 
     check_broadcast(settings)
     neighbors = ', '.join(settings.robots[peer] for peer in sorted(graph.adj[index]))

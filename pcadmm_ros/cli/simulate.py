@@ -12,9 +12,9 @@ from pcadmm_ros.cli.call import Call, Summary
 from pcadmm_ros.cli.display import show_summary
 from pcadmm_ros.core.optimizer import Optimizer
 from pcadmm_ros.core.paper_problem import PaperCosts
-from pcadmm_ros.files.output import write_optimization, write_tracking
-from pcadmm_ros.files.problem import load_costs
-from pcadmm_ros.files.topology import load_graph
+from pcadmm_ros.files.config.problem import load_costs
+from pcadmm_ros.files.config.topology import load_graph
+from pcadmm_ros.files.results.output import write_optimization, write_tracking
 from pcadmm_ros.sim.optimization import optimize, second_half
 from pcadmm_ros.sim.tracking import count_readings, replay_centrally, simulate_world
 from pcadmm_ros.sim.world import posts

@@ -6,7 +6,7 @@ from typing import Any
 
 from pcadmm_ros.cli.call import Call, Summary, table
 from pcadmm_ros.errors import RunError
-from pcadmm_ros.files.output import write_summary
+from pcadmm_ros.files.results.output import write_summary
 from pcadmm_ros.network.graphs import natural_order
 from pcadmm_ros.ros.requirements import describe_discovery, require_ros
 

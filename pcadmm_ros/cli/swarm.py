@@ -11,16 +11,16 @@ import numpy as np
 from pcadmm_ros.cli.call import Call, Summary
 from pcadmm_ros.cli.display import LiveView, show_summary
 from pcadmm_ros.core.paper_problem import PaperCosts
-from pcadmm_ros.files.output import write_optimization, write_summary, write_tracking
-from pcadmm_ros.files.problem import load_costs
-from pcadmm_ros.files.topology import load_graph
+from pcadmm_ros.files.config.problem import load_costs
+from pcadmm_ros.files.config.topology import load_graph
+from pcadmm_ros.files.results.output import write_optimization, write_summary, write_tracking
 from pcadmm_ros.ros.requirements import check_for_ros, require_ros
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.world import posts
 
 if TYPE_CHECKING:
-    from pcadmm_ros.ros.session import Outcome
-    from pcadmm_ros.ros.source import Source
+    from pcadmm_ros.ros.swarm.environment import Source
+    from pcadmm_ros.ros.swarm.session import Outcome
 
 MakeSource = Callable[[Any, Settings, bool], 'Source']
 """From the node, the settings, and whether to keep a recording."""
@@ -28,9 +28,9 @@ MakeSource = Callable[[Any, Settings, bool], 'Source']
 
 def run(call: Call, make_source: MakeSource | None = None) -> Summary:
     graph = check_fleet(call.settings)
-    from pcadmm_ros.ros.feed import as_fed
-    from pcadmm_ros.ros.source import Source
-    from pcadmm_ros.ros.world import WorldNode
+    from pcadmm_ros.ros.swarm.environment import Source
+    from pcadmm_ros.ros.swarm.sensor_publisher import as_fed
+    from pcadmm_ros.ros.swarm.world import WorldNode
 
     settings, keep = as_fed(call.settings), call.out is not None
     maker = make_source or WorldNode
@@ -54,7 +54,7 @@ def check_fleet(settings: Settings) -> nx.Graph:
     if not settings.tracking:
         load_costs(settings, range(len(settings.robots)))
     require_ros()
-    from pcadmm_ros.ros.transforms import check_broadcast
+    from pcadmm_ros.ros.node.transforms import check_broadcast
 
     check_broadcast(settings)
     return graph
@@ -68,8 +68,8 @@ def watch(
     make_source: Callable[[Any], Source],
 ) -> Outcome:
     """Run a swarm under the live view."""
-    from pcadmm_ros.ros.processes import divide
-    from pcadmm_ros.ros.session import run_swarm
+    from pcadmm_ros.ros.swarm.processes import divide
+    from pcadmm_ros.ros.swarm.session import run_swarm
 
     parts = divide(settings)
     count = sum(map(len, parts))
@@ -87,7 +87,7 @@ def watch(
 def _write(
     call: Call, settings: Settings, graph: nx.Graph, outcome: Outcome, summary: Summary
 ) -> None:
-    from pcadmm_ros.ros.results import optimization_run, tracking_run
+    from pcadmm_ros.ros.swarm.results import optimization_run, tracking_run
 
     if call.out is None:
         return

@@ -15,9 +15,9 @@ from pcadmm_ros.cli.display import show_summary
 from pcadmm_ros.cli.swarm import watch
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.errors import InputError
-from pcadmm_ros.files.output import write_tracking
+from pcadmm_ros.files.config.topology import load_graph
 from pcadmm_ros.files.recording import read_recording, read_truth
-from pcadmm_ros.files.topology import load_graph
+from pcadmm_ros.files.results.output import write_tracking
 from pcadmm_ros.ros.requirements import check_for_ros, require_ros, ros_names
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim import tracking
@@ -108,9 +108,9 @@ def _over_ros(
 ) -> tuple[Tracks, range]:
     """Return the estimates, and the steps that were played before the end or Ctrl-C."""
     require_ros()
-    from pcadmm_ros.ros.feed import as_fed
-    from pcadmm_ros.ros.player import Player
-    from pcadmm_ros.ros.results import tracks_of
+    from pcadmm_ros.ros.swarm.player import Player
+    from pcadmm_ros.ros.swarm.results import tracks_of
+    from pcadmm_ros.ros.swarm.sensor_publisher import as_fed
 
     names = zip(ros_names(settings.robots), settings.robots, strict=True)
     roster = {safe: settings.own.get(name, {}) for safe, name in names}

@@ -8,13 +8,13 @@ import textwrap
 from functools import partial
 
 from pcadmm_ros.cli.call import Call, Summary, table
-from pcadmm_ros.cli.tune_problems import Problem, describe, mean_error
-from pcadmm_ros.cli.tune_theory import MEANINGS, theory_of, verdict
 from pcadmm_ros.errors import RunError
-from pcadmm_ros.files.output import write_summary
-from pcadmm_ros.files.tune_report import write_report
+from pcadmm_ros.files.results.output import write_summary
+from pcadmm_ros.files.results.tune_report import write_report
 from pcadmm_ros.sim.parallel import run_all
-from pcadmm_ros.sim.tuning import WORTHWHILE, tune
+from pcadmm_ros.tuning.bounds import MEANINGS, theory_of, verdict
+from pcadmm_ros.tuning.problems import Problem, describe, mean_error
+from pcadmm_ros.tuning.search import WORTHWHILE, tune
 
 TUNED = (
     'rho',

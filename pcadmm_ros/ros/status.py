@@ -9,9 +9,9 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.serialization import deserialize_message
 
-from pcadmm_ros.ros.diagnostics import PREFIX, TOPIC
-from pcadmm_ros.ros.loop import Loop
-from pcadmm_ros.ros.topics import Mailbox, freshest
+from pcadmm_ros.ros.node.diagnostics import PREFIX, TOPIC
+from pcadmm_ros.ros.node.loop import Loop
+from pcadmm_ros.ros.node.topics import Mailbox, freshest
 from pcadmm_ros.settings import Settings
 
 PATIENCE = 8.0  # s for the first robot, or for one that is expected.

@@ -9,13 +9,13 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from pcadmm_ros.control.following import steer
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.core.steps import step_after, step_time
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.fleet import Fleet, Progress, check_length
 from pcadmm_ros.sim.world import World
 from pcadmm_ros.tracking.baselines import centralized_filter, consensus_filter
-from pcadmm_ros.tracking.following import steer
 from pcadmm_ros.tracking.frames import Pose
 from pcadmm_ros.tracking.measurements import Recording, Truth, measurements, place_of, sees_target
 from pcadmm_ros.tracking.tracker import Estimates, Tracker

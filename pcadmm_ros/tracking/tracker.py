@@ -14,10 +14,10 @@ from pcadmm_ros.core.links import Links
 from pcadmm_ros.core.solver import Solver
 from pcadmm_ros.core.steps import step_time
 from pcadmm_ros.settings import Settings
-from pcadmm_ros.tracking import survey
+from pcadmm_ros.tracking import initiator as survey
 from pcadmm_ros.tracking.belief import WIDTH, Belief, information_of, shifted
-from pcadmm_ros.tracking.census import Census
-from pcadmm_ros.tracking.evidence import MeasurementModel
+from pcadmm_ros.tracking.fleet_size import Census
+from pcadmm_ros.tracking.measurement_model import MeasurementModel
 from pcadmm_ros.tracking.measurements import measurements, place_of, sees_target
 from pcadmm_ros.tracking.motion import ConstantVelocity
 

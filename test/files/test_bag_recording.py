@@ -7,11 +7,10 @@ import numpy as np
 import pytest
 
 from pcadmm_ros.errors import InputError
-from pcadmm_ros.files import bag, bag_recording
-from pcadmm_ros.files.bag_frames import TF
 from pcadmm_ros.files.config import load_settings
-from pcadmm_ros.files.recording import read_recording, read_truth
-from pcadmm_ros.network import cdr
+from pcadmm_ros.files.recording import bag, bag_recording, read_recording, read_truth
+from pcadmm_ros.files.recording.bag_frames import TF
+from pcadmm_ros.messages import cdr
 from pcadmm_ros.tracking.frames import quaternion_of
 from pcadmm_ros.tracking.measurements import sees_target
 

@@ -10,9 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pcadmm_ros.errors import InputError
-from pcadmm_ros.files import table
 from pcadmm_ros.files.config import load_settings
-from pcadmm_ros.files.recording import read_recording, read_truth
+from pcadmm_ros.files.recording import read_recording, read_truth, table
 from pcadmm_ros.tracking.measurements import sees_target
 
 HEADER = 't,robot,robot_x,robot_y,robot_yaw,range,bearing'

@@ -12,11 +12,16 @@ import pytest
 from PIL import Image
 
 from pcadmm_ros.errors import InputError, RunError
-from pcadmm_ros.files import csv_out, drawing, tracking_report
 from pcadmm_ros.files.config import load_settings
-from pcadmm_ros.files.output import prepare_output, write_optimization, write_tracking, write_whole
+from pcadmm_ros.files.config.topology import load_graph
 from pcadmm_ros.files.recording import read_recording, read_truth
-from pcadmm_ros.files.topology import load_graph
+from pcadmm_ros.files.results import csv_out, drawing, tracking_report
+from pcadmm_ros.files.results.output import (
+    prepare_output,
+    write_optimization,
+    write_tracking,
+    write_whole,
+)
 from pcadmm_ros.sim import tracking
 from pcadmm_ros.sim.optimization import Run
 from pcadmm_ros.sim.world import posts
@@ -181,9 +186,9 @@ def test_results_of_an_optimization(tmp_path, steps, robots, known):
 
 def test_plotting_and_bags_load_only_when_used():
     code = (
-        'import sys, pcadmm_ros.files.output, pcadmm_ros.files.recording, pcadmm_ros.files.config\n'
+        'import sys, pcadmm_ros.files.results.output, pcadmm_ros.files.recording\n'
         'assert not {"matplotlib", "rosbags", "PIL"} & set(sys.modules)\n'
-        'import pcadmm_ros.files.tracking_report\n'
+        'import pcadmm_ros.files.results.tracking_report\n'
         'assert "matplotlib.pyplot" not in sys.modules'
     )
     subprocess.run([sys.executable, '-c', code], check=True, timeout=120)

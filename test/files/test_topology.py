@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pcadmm_ros.errors import InputError
-from pcadmm_ros.files.topology import format_links, load_graph
+from pcadmm_ros.files.config.topology import format_links, load_graph
 from pcadmm_ros.settings import Settings
 
 

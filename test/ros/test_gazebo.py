@@ -14,7 +14,7 @@ from scipy.spatial.distance import pdist
 
 from pcadmm_ros.errors import RunError
 from pcadmm_ros.ros.gazebo.install import find_install
-from pcadmm_ros.ros.gazebo.scene import world_sdf
+from pcadmm_ros.ros.gazebo.sdf import world_sdf
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.world import PATROL_RADIUS, posts
 
@@ -22,7 +22,7 @@ from pcadmm_ros.sim.world import PATROL_RADIUS, posts
 @pytest.mark.parametrize('stamped', [False, True])
 def test_each_topic_of_the_bridge_has_a_node_and_a_plugin_at_its_ends(pcadmm, probe, stamped):
     from pcadmm_ros.ros.gazebo.bridge import bridge_config
-    from pcadmm_ros.ros.gazebo.extras import Extras
+    from pcadmm_ros.ros.gazebo.scripted_models import Extras
     from pcadmm_ros.ros.gazebo.snapshots import Snapshots
 
     values = {'robots': 1, 'follow': True, 'use_sim_time': True, 'stamped_cmd_vel': stamped}

@@ -28,7 +28,7 @@ def by_name(arrays):
 
 
 def test_the_picture_shows_what_is_known_and_no_more(probe):
-    from pcadmm_ros.ros.markers import Markers
+    from pcadmm_ros.ros.node.markers import Markers
 
     markers = Markers(probe.node, Settings().updated({'robots': ['a', 'b', 'c'], 'frame': 'site'}))
     assert not markers.wanted

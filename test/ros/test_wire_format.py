@@ -5,7 +5,7 @@ import struct
 
 import pytest
 
-from pcadmm_ros.network import cdr
+from pcadmm_ros.messages import cdr
 
 FRAMES = ['', 'a', 'map', 'odom', 'robot_0/base_link', 'kamera_ü']
 
@@ -28,7 +28,7 @@ def numbers(message):
 def test_stamped_messages_pass_through_rclpy_unchanged(kind, frame):
     from rclpy.serialization import deserialize_message, serialize_message
 
-    from pcadmm_ros.ros.topics import message_class
+    from pcadmm_ros.ros.node.topics import message_class
 
     values = tuple(math.sin(index) for index in range(cdr.DOUBLES[kind]))
     ours = cdr.Stamped(1700000000.25, frame, values, frame[::-1] * (kind == cdr.ODOMETRY))

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from pcadmm_ros.network import cdr
-from pcadmm_ros.ros.driver import uses_stamped
-from pcadmm_ros.ros.gazebo.scene import TARGET, gazebo_topic
+from pcadmm_ros.messages import cdr
+from pcadmm_ros.ros.gazebo.sdf import TARGET, gazebo_topic
+from pcadmm_ros.ros.node.driver import uses_stamped
 from pcadmm_ros.settings import Settings
 
 

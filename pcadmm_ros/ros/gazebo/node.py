@@ -8,11 +8,11 @@ import time
 import numpy as np
 from rclpy.node import Node
 
-from pcadmm_ros.ros.gazebo.extras import Extras
-from pcadmm_ros.ros.gazebo.scene import pose_period
+from pcadmm_ros.ros.gazebo.scripted_models import Extras
+from pcadmm_ros.ros.gazebo.sdf import pose_period
 from pcadmm_ros.ros.gazebo.simulator import Simulator
 from pcadmm_ros.ros.gazebo.snapshots import Snapshot, Snapshots
-from pcadmm_ros.ros.world import Senses
+from pcadmm_ros.ros.swarm.world import Senses
 from pcadmm_ros.settings import Settings
 
 START_WITHIN = 90.0  # s on the wall clock

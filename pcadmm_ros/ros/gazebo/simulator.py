@@ -11,10 +11,10 @@ from pathlib import Path
 
 import yaml
 
-from pcadmm_ros.ros.gazebo import warden
+from pcadmm_ros.ros.gazebo import watchdog as warden
 from pcadmm_ros.ros.gazebo.bridge import bridge_config
 from pcadmm_ros.ros.gazebo.install import Install
-from pcadmm_ros.ros.gazebo.scene import world_sdf
+from pcadmm_ros.ros.gazebo.sdf import world_sdf
 from pcadmm_ros.settings import Settings
 
 WORLD_FILE, BRIDGE_FILE = 'world.sdf', 'bridge.yaml'

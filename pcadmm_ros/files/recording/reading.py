@@ -1,0 +1,102 @@
+"""Recordings and truths in, from CSV files or ROS 2 bags."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pcadmm_ros.core.arrays import Array
+from pcadmm_ros.errors import InputError
+from pcadmm_ros.files.recording.bag import is_bag
+from pcadmm_ros.files.recording.bag_recording import read_bag, read_bag_truth
+from pcadmm_ros.files.recording.csv_recording import read_csv, read_csv_truth
+from pcadmm_ros.files.text import exists
+from pcadmm_ros.settings import Settings
+from pcadmm_ros.tracking.measurements import MAX_COORDINATE, Recording, Truth, sees_target
+
+MAX_JUMP = 1.0  # m, between true positions with one stamp.
+
+
+def read_recording(path: Path, settings: Settings, truth: str | None = None) -> Recording:
+    """Read a CSV file or a bag. Give `truth` so that its topic is not taken for a robot's."""
+    if is_bag(path):
+        recording = read_bag(path, settings, truth and _as_topic(truth))
+    else:
+        recording = read_csv(path, settings)
+    if not sees_target(recording.rows).any():
+        raise InputError(f'recording {path} has no usable reading{_reasons(recording.left_out)}')
+    return replace(recording, rows=_in_order(recording.rows, recording.left_out))
+
+
+def read_truth(
+    source: str, recording_path: Path, settings: Settings, recording: Recording | None = None
+) -> Truth:
+    """Read a CSV file, or a topic of the bag at `recording_path`.
+
+    Given the `recording`, refuse a truth from another time, and add to its count of what was
+    left out.
+    """
+    if exists(Path(source)) or '.' in source or not is_bag(recording_path):
+        rows, left_out = read_csv_truth(Path(source))
+    else:
+        rows, left_out = read_bag_truth(recording_path, _as_topic(source), settings)
+    valid = (np.abs(rows[:, 1:]) < MAX_COORDINATE).all(axis=1)
+    left_out['no valid x and y'] += int((~valid).sum())
+    if not valid.any():
+        raise InputError(f'truth {source} has no usable position{_reasons(+left_out)}')
+    rows = rows[valid]
+    rows = rows[np.lexsort(rows.T[::-1])]
+    repeated = np.r_[False, np.diff(rows[:, 0]) == 0]
+    _check_one_path(rows, repeated, source)
+    left_out['a repeated time'] += int(repeated.sum())
+    truth = Truth(rows[~repeated, 0], rows[~repeated, 1:])
+    if recording is not None:
+        _check_overlap(truth, recording, source)
+        recording.left_out.update({f'truth: {why}': count for why, count in (+left_out).items()})
+    return truth
+
+
+def _as_topic(name: str) -> str:
+    return '/' + name.strip('/')
+
+
+def _reasons(left_out: Counter[str]) -> str:
+    lines = [f'\n  {count} × {reason}' for reason, count in left_out.most_common(6)]
+    return '. Left out:' + ''.join(lines) if lines else '; check that it is the right one'
+
+
+def _in_order(rows: Array, left_out: Counter[str]) -> Array:
+    """Sort so that the order of the file does not matter, and keep one of each repeated row."""
+    later_time, later_robot = np.diff(rows['t']), np.diff(rows['robot']) > 0
+    if ((later_time > 0) | ((later_time == 0) & later_robot)).all():
+        return rows
+    keys = ('robot_x', 'target_x', 'bearing', 'range', 'robot', 't')
+    rows = rows[np.lexsort([rows[key] for key in keys])]
+    repeated = np.arange(len(rows)) > 0
+    for name in rows.dtype.names or ():
+        later, earlier = rows[name][1:], rows[name][:-1]
+        repeated[1:] &= (later == earlier) | (np.isnan(later) & np.isnan(earlier))
+    if count := int(sees_target(rows[repeated]).sum()):
+        left_out['a repeated reading'] += count
+    return rows[~repeated] if repeated.any() else rows
+
+
+def _check_one_path(rows: Array, repeated: Array, source: str) -> None:
+    apart = repeated[1:] & (np.hypot(*np.diff(rows[:, 1:], axis=0).T) > MAX_JUMP)
+    if apart.sum() > len(rows) / 10:
+        raise InputError(
+            f'truth {source} has several positions at one time, first at '
+            f't = {rows[apart.argmax(), 0]:.3f}; keep only the rows of the target'
+        )
+
+
+def _check_overlap(truth: Truth, recording: Recording, source: str) -> None:
+    first, last = recording.rows['t'][[0, -1]]
+    if truth.t[0] > last or truth.t[-1] < first:
+        raise InputError(
+            f'truth {source} runs from t = {truth.t[0]:.3f} to {truth.t[-1]:.3f} and the recording '
+            f'from {first:.3f} to {last:.3f}; put both on one clock, unit and time zone'
+        )

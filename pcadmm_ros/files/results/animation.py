@@ -1,0 +1,125 @@
+"""animation.gif of a tracking run, small enough for a web page."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgb
+from PIL import Image
+
+from pcadmm_ros.files.results import drawing
+from pcadmm_ros.files.results.drawing import BLACK, BLUE, GRAY, GREEN, ORANGE, PALE, RED, Axes
+from pcadmm_ros.files.results.plot_data import Scene
+from pcadmm_ros.sim.tracking import TrackingRun
+from pcadmm_ros.tracking.measurements import sees_target
+
+FRAME_TIME = 0.1  # s, at the least.
+MAX_FRAME_TIME = 0.25  # s
+MAX_FRAMES = 240  # A longer run plays faster.
+MAX_LINKS = 3000
+TRAIL = 40  # Frames.
+NO_DITHER: Any = 0  # Pillow's name for it differs between versions.
+UNCHANGED = 15  # The last place in the palette; it is transparent.
+SIGHT = '#99d8c7'
+
+
+def draw_animation(path: Path, run: TrackingRun) -> None:
+    period = run.settings.period
+    stride = max(1, round(FRAME_TIME / period), math.ceil(len(run.tracks.t) / MAX_FRAMES))
+    seconds = stride * period if stride * period <= MAX_FRAME_TIME else FRAME_TIME
+    first, *rest = _changes(_frames(Scene.of(run), stride))
+    timing: dict[str, Any] = {'duration': round(1000 * seconds), 'loop': 0}
+    overlay: dict[str, Any] = {'transparency': UNCHANGED, 'disposal': 1, 'optimize': False}
+    first.save(path, 'GIF', save_all=True, append_images=rest, **timing, **overlay)
+
+
+def _changes(frames: Iterator[Image.Image]) -> Iterator[Image.Image]:
+    """Few colors, no dithering, and transparency where nothing moved keep a GIF small."""
+    inks = np.array([to_rgb(color) for color in (BLACK, GRAY, BLUE, ORANGE, RED, GREEN)])
+    shades = np.r_[[to_rgb('white'), to_rgb(PALE), to_rgb(SIGHT)], inks, (1 + inks[1:5]) / 2]
+    colors = (255 * shades).round().astype(int)
+    palette = Image.new('P', (1, 1))
+    palette.putpalette(np.resize(colors, 768).tolist())  # Old Pillows fill a short one with grays.
+    table = np.zeros((UNCHANGED + 1, 3), int)
+    table[: len(colors)] = colors
+    before: Any = -1
+    for frame in frames:
+        pixels = np.array(frame.quantize(palette=palette, dither=NO_DITHER)) % len(colors)
+        changed = np.where(pixels == before, UNCHANGED, pixels).astype(np.uint8)
+        picture = Image.frombytes('P', frame.size, changed.tobytes())
+        picture.putpalette(table.ravel().tolist())
+        before = pixels
+        yield picture
+
+
+def _frames(scene: Scene, stride: int) -> Iterator[Image.Image]:
+    t = scene.run.tracks.t
+    with drawing.figure(4.4, 4.4, 100) as figure:
+        axes = figure.add_axes((0.01, 0.06, 0.98, 0.88))
+        drawing.show_box(axes, scene.box, 0.88 / 0.98)
+        axes.set_axis_off()
+        cast = _Cast(axes, scene, stride)
+        figure.legend(loc='lower center', ncol=5, borderaxespad=0.2, columnspacing=1.2)
+        for artist in cast.artists:
+            artist.set_animated(True)
+        figure.canvas.draw()
+        backdrop = figure.canvas.copy_from_bbox(figure.bbox)
+        for step in range(0, len(t), stride):
+            figure.canvas.restore_region(backdrop)
+            cast.move_to(step)
+            for artist in cast.artists:
+                figure.draw_artist(artist)
+            yield Image.fromarray(np.asarray(figure.canvas.buffer_rgba())).convert('RGB')
+
+
+class _Cast:
+    """What moves."""
+
+    def __init__(self, axes: Axes, scene: Scene, stride: int) -> None:
+        self._scene, self._stride = scene, stride
+        rows = scene.run.recording.rows
+        self._readings = rows[sees_target(rows)]
+        size = drawing.marker_area(len(scene.run.settings.robots)) ** 0.5
+
+        def line(style: str, color: str, label: str = '', **options: Any) -> Any:
+            return axes.plot([], [], style, color=color, label=label, **options)[0]
+
+        def lines(color: str, label: str, width: float) -> Any:
+            made = LineCollection([], colors=color, linewidths=width, label=label)
+            return axes.add_collection(made, autolim=False)
+
+        self.artists = [
+            lines(PALE, 'link', 0.7),
+            lines(SIGHT, 'reading', 1.2),
+            line('s', GRAY, 'robot', markersize=size, markeredgewidth=0),
+            line('-', ORANGE, 'truth' * (scene.run.truth is not None), linewidth=3),
+            line('-', BLUE, 'estimate', linewidth=1.2),
+            lines(RED, '', 1),
+            line('o', BLUE, markersize=4, markeredgewidth=0),
+            axes.figure.text(0.02, 0.96, '', color=BLACK),
+        ]
+
+    def move_to(self, step: int) -> None:
+        scene, t = self._scene, self._scene.run.tracks.t
+        links, sights, robots, truth, estimate, ellipse, each, clock = self.artists
+        # The links are most of the ink, so moving the robots in every other frame halves the file.
+        held = step - step % (2 * self._stride)
+        positions, linked = scene.robots(held), scene.links(held)
+        links.set_segments(positions[linked] if len(linked) <= MAX_LINKS else [])
+        since = t[step] - self._stride * scene.run.settings.period + 1e-6
+        start, end = np.searchsorted(self._readings['t'], [since, t[step]], 'right')
+        seers = positions[np.unique(self._readings['robot'][start:end])[:MAX_LINKS]]
+        sights.set_segments(np.stack(np.broadcast_arrays(seers, scene.estimate[step]), axis=1))
+        robots.set_data(*positions.T)
+        trail = slice(max(0, step - TRAIL * self._stride), step + 1)
+        truth.set_data(*scene.truth[trail].T)
+        estimate.set_data(*scene.estimate[trail].T)
+        ellipse.set_segments(drawing.ellipses(scene.estimate[[step]], scene.covariance[[step]]))
+        each.set_data(*scene.estimates(step).T)
+        fleet = drawing.counted(len(positions), 'robot')
+        clock.set_text(f'{fleet}, t = {t[step] - t[0]:.1f} s')

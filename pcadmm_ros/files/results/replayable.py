@@ -1,0 +1,77 @@
+"""The files from which `pcadmm track` repeats a run."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+from pcadmm_ros.files.config.topology import format_links
+from pcadmm_ros.files.results import csv_out
+from pcadmm_ros.sim.tracking import TrackingRun
+from pcadmm_ros.tracking.measurements import Recording, measurements
+
+MARK = '# Written by pcadmm with the recording beside it.\n'
+
+
+def recording_files(
+    out: Path, run: TrackingRun, inputs: Collection[Path]
+) -> dict[Path, Iterable[str]]:
+    """Return each file's text. One that would replace an input gets `.replay` in its name."""
+    settings, kept = run.settings, [*inputs, Path(run.settings.topology)]
+    if not _written_here(out / 'settings.yaml'):
+        kept.append(out / 'settings.yaml')
+    if any(_same(out / 'settings.yaml', path) for path in kept):
+        kept.append(out / 'links.txt')  # That config may name it.
+
+    def free(name: str) -> Path:
+        path = out / name
+        while any(_same(path, other) for other in kept):
+            path = path.with_suffix(f'.replay{path.suffix}')
+        return path
+
+    files: dict[Path, Iterable[str]] = {
+        free('measurements.csv'): csv_out.measurements(_with_poses(run)),
+        free('links.txt'): [format_links(run.graph, settings.robots)],
+    }
+    if run.truth is not None:
+        files[free('truth.csv')] = csv_out.truth(run.truth)
+    values = {
+        **settings.as_dict(),
+        'topology': 'radio' if settings.topology == 'radio' else free('links.txt').name,
+        'angle_unit': 'rad',
+    }
+    values.pop('animate', None)
+    values['robots'] = values.pop('robots', None) or list(settings.robots)
+    text = yaml.safe_dump(values, sort_keys=False, default_flow_style=False, allow_unicode=True)
+    return {**files, free('settings.yaml'): [MARK, text]}
+
+
+def _with_poses(run: TrackingRun) -> Recording:
+    """Add poses where a replay needs them: to last as long, and for a radio's reach."""
+    rows, t = run.recording.rows, run.tracks.t
+    wanted = np.zeros(run.robot_paths.shape[:2], bool)
+    wanted[-1:] = True
+    wanted |= run.settings.topology == 'radio'
+    posed = rows[~np.isnan(rows['robot_x']) & (rows['t'] <= t.max(initial=-np.inf))]
+    wanted[np.searchsorted(t, posed['t']), posed['robot']] = False
+    step, robot = np.nonzero(wanted & ~np.isnan(run.robot_paths[..., 0]))
+    x, y = run.robot_paths[step, robot].T
+    rows = np.r_[rows, measurements(len(x), t=t[step], robot=robot, robot_x=x, robot_y=y)]
+    return replace(run.recording, rows=rows[np.argsort(rows['t'], kind='stable')])
+
+
+def _written_here(path: Path) -> bool:
+    with suppress(OSError), path.open('rb') as file:
+        return file.read(len(MARK)) == MARK.encode()
+    return False
+
+
+def _same(path: Path, other: Path) -> bool:
+    with suppress(OSError):
+        return path.samefile(other)
+    return False

@@ -1,0 +1,140 @@
+"""Everything that is wrong with one robot now, each with its remedy."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from pcadmm_ros.messages import cdr
+from pcadmm_ros.messages.inputs import NO_POSE, TOPIC_TYPES
+from pcadmm_ros.network.agent import Agent
+from pcadmm_ros.network.health import RECENT, SYNC, Problem, describe_link, link_problems
+from pcadmm_ros.ros.node.robot import Robot
+from pcadmm_ros.ros.node.topics import Mailbox
+from pcadmm_ros.ros.requirements import describe_discovery
+from pcadmm_ros.tracking.tracker import NEVER, Estimates, Tracker
+
+REMEDIES = {
+    NO_POSE: 'check pose_topic and its stamps, raise pose_timeout, or set fixed_pose',
+    'stamped in the future': f'check use_sim_time in the driver, and {SYNC}',
+    'too late': f'check the stamps and use_sim_time in the driver, and {SYNC}',
+}
+
+
+class Checkup:
+    def __init__(self, agent: Agent[Any], robot: Robot, row: int) -> None:
+        self._agent = agent
+        self._robot = robot
+        self._row = row
+        self._discovery = describe_discovery()
+        self._counts: dict[str, tuple[int, float]] = {}
+        self._own_topic: Mailbox | None = None
+        self._twins = 0
+        self._next_topic_check = -math.inf
+        self._wrong_topics: list[Problem] = []
+
+    def problems(self, now: float, settled: bool) -> Iterator[Problem]:
+        agent, robot = self._agent, self._robot
+        if self._lately('twin', self._count_twins(), now):
+            text = f'two robots have the name {robot.name}; give each a name of its own'
+            yield Problem('twin', text, serious=True)
+        overrun = self._lately('overruns', agent.overruns, now)
+        for problem in link_problems(agent, self._row, now, settled, self._discovery):
+            if not (overrun and problem.key.startswith('loss')):  # Rounds cut short look like loss.
+                yield problem
+        if overrun and settled:
+            yield Problem(
+                'overrun',
+                f'steps overrun the period, so rounds are cut short ({agent.overruns} so far); '
+                'lengthen the period, use fewer rounds, or free the CPU',
+            )
+        if self._lately('resets', agent.resets, now):
+            yield Problem('reset', 'the clock stepped back, so this robot has started afresh')
+        for reason, count in self._refused().items():
+            if self._lately(reason, count, now) and settled:
+                remedy = next((f'; {fix}' for key, fix in REMEDIES.items() if key in reason), '')
+                yield Problem(reason, f'{count} messages refused, {reason}{remedy}')
+        for reason, count in robot.inputs.mended.items():
+            if self._lately(reason, count, now):
+                yield Problem(reason, f'{count} messages mended, {reason}')
+        if isinstance(agent.answer, Estimates) and settled:
+            yield from self._target_problems(agent.answer, now)
+
+    def values(self, disagreement: float) -> dict[str, str]:
+        agent, names = self._agent, self._agent.settings.robots
+        peers = agent.neighborhood.of[self._row]
+        live = [peer for peer in peers if peer.live]
+        offsets = [peer.offset for peer in peers if peer.offset is not None]
+        values = {
+            'hears': ', '.join(names[peer.sender] for peer in live),
+            'loss': f'{sum(peer.loss for peer in live) / max(len(live), 1):.3f}',
+            'clock_offset': f'{max(offsets, key=abs, default=0):.4f}',
+            'disagreement': f'{disagreement:.4g}',
+            'rounds': f'{agent.rounds_done}/{agent.settings.rounds}',
+            'overruns': str(agent.overruns),
+            'packets_refused': str(sum(sum(peer.refused.values()) for peer in peers)),
+            'measurements_refused': str(sum(self._refused().values())),
+        }
+        if isinstance(agent.solver, Tracker):
+            values['measurements_used'] = str(agent.solver.used[self._row])
+            values['fleet_size'] = f'{agent.solver.census.count[self._row]:.0f}'
+        shown = live if agent.settings.topology == 'radio' else peers
+        return values | {f'link {names[peer.sender]}': describe_link(peer) for peer in shown}
+
+    def _refused(self) -> dict[str, int]:
+        solver = self._agent.solver
+        late = solver.refused[self._row] if isinstance(solver, Tracker) else {}
+        return {**self._robot.inputs.refused, **late}
+
+    def _lately(self, key: str, count: int, now: float) -> bool:
+        """Tell whether a count has risen in the last few seconds."""
+        known, rose_at = self._counts.get(key, (0, -math.inf))
+        if count != known:
+            self._counts[key], rose_at = (count, now), now
+        return abs(now - rose_at) < max(RECENT, 3 * self._agent.settings.period)
+
+    def _count_twins(self) -> int:
+        """A second publisher may be the ghost of a killed process, so listen to what it sends."""
+        robot = self._robot
+        if self._own_topic is None and robot.node.count_publishers(robot.xz.topic_name) > 1:
+            self._own_topic = Mailbox(robot.node, cdr.ARRAY, 'xz', robot.packet_qos)
+        for data in self._own_topic or ():
+            self._twins += self._agent.is_twin(robot.index, cdr.read_array(data))
+        return self._twins
+
+    def _target_problems(self, estimates: Estimates, now: float) -> Iterator[Problem]:
+        robot, settings = self._robot, self._robot.settings
+        measured_at = estimates.measured_at[self._row]
+        if measured_at == NEVER:
+            topics = ', '.join(box.topic for name, box in robot.mailboxes.items() if name != 'pose')
+            yield Problem(
+                'unseen',
+                f'no estimate, as no robot has measured the target yet; listening on {topics}',
+            )
+        elif estimates.t - measured_at > settings.stale_after + settings.period:
+            text = f'no robot has measured the target for {estimates.t - measured_at:.0f} s'
+            yield Problem('stale', f'{text}, so the estimate is coasting; check the sensors')
+        elif not estimates.located[self._row]:
+            yield Problem(
+                'ambiguous',
+                'no estimate, as the measurements leave more than one answer; it takes ranges '
+                'from three places not in a line, bearings from two, or the setting target_start',
+            )
+        if now >= self._next_topic_check:  # Graph queries are slow.
+            self._next_topic_check, self._wrong_topics = now + 10, list(self._topic_problems())
+        yield from self._wrong_topics
+        if robot.driver and robot.driver.hold:
+            yield Problem('hold', f'standing still: {robot.driver.hold}')
+
+    def _topic_problems(self) -> Iterator[Problem]:
+        robot = self._robot
+        for name, kinds in TOPIC_TYPES.items():
+            if name in robot.heard:
+                continue
+            topic = robot.node.resolve_topic_name(getattr(robot.settings, f'{name}_topic'))
+            wanted = (robot.mailboxes[name].kind,) if name in robot.mailboxes else kinds
+            for end in robot.node.get_publishers_info_by_topic(topic):
+                if end.topic_type not in wanted:
+                    remedy = f'publish a {" or ".join(wanted)}, or change {name}_topic'
+                    yield Problem(topic, f'{topic} is a {end.topic_type}; {remedy}')

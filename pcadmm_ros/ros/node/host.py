@@ -1,0 +1,175 @@
+"""The robots of one process, from the timer to the published answer."""
+
+from __future__ import annotations
+
+import secrets
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pcadmm_ros.core.cost import UserCosts
+from pcadmm_ros.core.optimizer import Optimizer
+from pcadmm_ros.core.solver import Solver
+from pcadmm_ros.core.steps import step_at, step_time
+from pcadmm_ros.files.config.problem import load_costs
+from pcadmm_ros.network.agent import Agent
+from pcadmm_ros.network.neighborhood import Neighbors
+from pcadmm_ros.network.packet import UNKNOWN
+from pcadmm_ros.ros.node.diagnostics import Diagnostics
+from pcadmm_ros.ros.node.driver import Presence
+from pcadmm_ros.ros.node.loop import Loop, Task
+from pcadmm_ros.ros.node.markers import Markers
+from pcadmm_ros.ros.node.robot import Robot, odometry_values
+from pcadmm_ros.ros.node.topics import Mailbox
+from pcadmm_ros.ros.node.transport import Wire
+from pcadmm_ros.settings import Settings
+from pcadmm_ros.tracking.frames import Pose
+from pcadmm_ros.tracking.measurement_model import CALIBRATION
+from pcadmm_ros.tracking.measurements import MEASUREMENT
+from pcadmm_ros.tracking.tracker import Estimates, Tracker
+
+HALT_REPEATS = 5
+
+
+class Host(Task):
+    """Each robot is a node with its own topics; one agent does the arithmetic of them all."""
+
+    def __init__(
+        self, loop: Loop, settings: Settings, neighbors: Neighbors, members: Sequence[int]
+    ) -> None:
+        self._settings = settings
+        self._members = members
+        self._recalibrate = False
+        self.agent = Agent(self._make_solver, neighbors, settings, secrets.randbits(48))
+        self.robots: list[Robot] = []
+        for index in members:
+            if loop.stopping:
+                raise KeyboardInterrupt
+            shared = self.robots[0].transforms if self.robots else None
+            self.robots.append(Robot(loop, settings, index, shared, self._note_change))
+        self._wire = Wire(self.agent, self.robots)
+        self._diagnostics = Diagnostics(self.agent, self.robots, loop.clock)
+        self._presence = Presence(self.robots[0].node, settings)
+        self._markers = Markers(self.robots[0].node, settings)
+        self._resets = 0
+        self._poses: dict[int, Pose | None] = {}
+
+    def tick(self, now: float) -> float:
+        agent = self.agent
+        if agent.step_due(now) and not agent.busy:
+            self._wire.begin_step(now)
+            self._sense(now)
+        elif agent.busy:
+            self._wire.receive(now)
+        output = agent.advance(now)
+        if agent.resets != self._resets:
+            self._forget()
+        if output is None:
+            return min(agent.wake_at, self._wire.next_arrival) if agent.busy else agent.wake_at
+        self._wire.send(output.packets, now)
+        if output.step is not None:
+            self._publish(step_time(output.step, self._settings.period), agent.answer, now)
+        return now
+
+    def attend(self) -> None:
+        self._diagnostics.attend()
+
+    def awaited(self) -> Sequence[Mailbox]:
+        return self._wire.awaited() if self.agent.busy else ()
+
+    def halt(self) -> None:
+        drivers = [robot.driver for robot in self.robots if robot.driver]
+        # A subscriber drops what it has not yet read once the publisher is gone, and a
+        # best-effort one acknowledges nothing, so repeat the zero and stay a moment.
+        for _ in range(HALT_REPEATS):
+            if sum(driver.halt() for driver in drivers):
+                time.sleep(0.1)
+
+    def totals(self) -> dict[str, Any]:
+        """Return the whole steps so far, the rounds in them, and how many were cut short."""
+        agent = self.agent
+        steps = max(agent.steps - 1, 0)
+        return {'steps': steps, 'rounds': agent.rounds_in_all, 'overruns': agent.overruns}
+
+    def _make_solver(self) -> Solver[Any]:
+        if self._settings.tracking:
+            return Tracker(self._members, self._settings)
+        return Optimizer(self._members, load_costs(self._settings, self._members), self._settings)
+
+    def _note_change(self) -> None:
+        self._recalibrate = True
+
+    def _forget(self) -> None:
+        self._resets = self.agent.resets
+        self._recalibrate = True
+        self._wire.forget()
+        self.robots[0].transforms.forget()
+        for robot in self.robots:
+            robot.inputs.forget()
+
+    def _sense(self, now: float) -> None:
+        period, solver = self._settings.period, self.agent.solver
+        t = step_time(step_at(now, period), period)
+        for robot in self.robots:
+            robot.read_inputs(t)
+        poses = [robot.inputs.pose for robot in self.robots]
+        self._poses = dict(zip(self._members, poses, strict=True))
+        self.agent.neighborhood.positions = [
+            (pose.x, pose.y) if pose else (UNKNOWN, UNKNOWN) for pose in poses
+        ]
+        if isinstance(solver, Tracker):
+            if self._recalibrate:
+                self._calibrate(solver)
+            rows = [row for robot in self.robots for row in robot.inputs.measurements(t)]
+            solver.feed(np.array(rows, MEASUREMENT))
+            self._presence.announce(now, self._poses)
+        elif isinstance(solver, Optimizer) and isinstance(solver.costs, UserCosts):
+            for row, robot in enumerate(self.robots):
+                for data in robot.read_data():
+                    solver.costs.observe(row, data, t)
+
+    def _calibrate(self, tracker: Tracker) -> None:
+        self._recalibrate = False
+        own = {
+            robot.name: {name: getattr(robot.settings, name) for name in CALIBRATION}
+            for robot in self.robots
+        }
+        tracker.model.calibrate(replace(self._settings, own=own))
+
+    def _publish(self, t: float, answer: Any, now: float) -> None:
+        if not isinstance(answer, Estimates):
+            for robot, x in zip(self.robots, answer, strict=True):
+                robot.publish_solution(t, x)
+            return
+        values = odometry_values(answer.state, answer.covariance, self._settings.target_height)
+        for row in np.flatnonzero(answer.located).tolist():
+            self.robots[row].publish_estimate(t, values[row].tolist())
+        self._drive(answer, now)
+        if self._markers.wanted:
+            live = self.agent.neighborhood.live
+            links = [(peer.robot, peer.last.position) for peer in live if peer.last]
+            self._markers.show_robots(self._poses, links, answer)
+
+    def _drive(self, estimates: Estimates, now: float) -> None:
+        drivers = {
+            row: robot.driver
+            for row, robot in enumerate(self.robots)
+            if robot.driver and robot.driver.wanted
+        }
+        if drivers:
+            self._presence.listen()
+        for row, driver in drivers.items():
+            pose = self.robots[row].inputs.pose
+            others = self._presence.near(self._members[row], pose, now)
+            driver.drive(now, pose, estimates, row, others)
+
+
+def serve(loop: Loop, host: Host, *others: Task, done: Callable[[], bool] = lambda: False) -> None:
+    """Run the robots, and stop any that follow, however the run ends."""
+    try:
+        loop.run([host, *others], done)
+    finally:
+        host.halt()

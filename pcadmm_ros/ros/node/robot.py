@@ -1,0 +1,133 @@
+"""One robot's node: its topics and parameters. The mathematics is the agent's."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pcadmm_ros.core.arrays import Array
+from pcadmm_ros.messages import cdr
+from pcadmm_ros.messages.inputs import TOPIC_TYPES, Inputs
+from pcadmm_ros.ros.node import parameters
+from pcadmm_ros.ros.node.driver import Driver
+from pcadmm_ros.ros.node.loop import Loop
+from pcadmm_ros.ros.node.topics import Mailbox, freshest, publisher
+from pcadmm_ros.ros.node.transforms import Transforms, check_broadcast
+from pcadmm_ros.settings import SPECS, Settings
+
+NODE_NAME = 'pcadmm'
+MAX_INPUT_RATE = 1000  # Hz, of one topic; of a faster one, the oldest in each step are lost.
+UNMEASURED = 1e6  # The variance given for what a track in the plane says nothing of.
+
+# Where the entries of the covariance of (x, y, vx, vy) go among an Odometry's numbers.
+_POSE_COVARIANCE, _TWIST_COVARIANCE = 7, 49
+_BLOCK = np.array([0, 1, 6, 7])
+_TEMPLATE = np.zeros(cdr.DOUBLES[cdr.ODOMETRY])
+_TEMPLATE[6] = 1
+_TEMPLATE[np.add.outer([_POSE_COVARIANCE, _TWIST_COVARIANCE], [14, 21, 28, 35])] = UNMEASURED
+
+
+def odometry_values(state: Array, covariance: Array, height: float) -> Array:
+    """Lay out each estimate as the numbers of an Odometry."""
+    values = np.tile(_TEMPLATE, (len(state), 1))
+    values[:, [0, 1, 43, 44]] = state
+    values[:, 2] = height
+    values[:, _POSE_COVARIANCE + _BLOCK] = covariance[:, :2, :2].reshape(-1, 4)
+    values[:, _TWIST_COVARIANCE + _BLOCK] = covariance[:, 2:, 2:].reshape(-1, 4)
+    return values
+
+
+class Robot:
+    def __init__(
+        self,
+        loop: Loop,
+        fleet: Settings,
+        index: int,
+        transforms: Transforms | None,
+        on_change: Callable[[], None],
+    ) -> None:
+        """The first robot of a process, which is given no `transforms`, makes them for all."""
+        self.index = index
+        self.name = fleet.robots[index]
+        self.settings = settings = fleet.for_robot(self.name)
+        self.node = node = loop.node(NODE_NAME, f'/{self.name}', services=True)
+        self.transforms = transforms or Transforms(node)
+        self.inputs = Inputs(index, settings, self.transforms.lookup)
+        self.driver = Driver(node, settings) if settings.tracking else None
+        self.packet_qos = freshest(4 * settings.rounds)
+        self.xz = publisher(node, cdr.ARRAY, 'xz', self.packet_qos)
+        kind, topic = (cdr.ODOMETRY, 'estimate') if settings.tracking else (cdr.ARRAY, 'solution')
+        self._answer = publisher(node, kind, topic)
+        self._input_qos = freshest(min(round(MAX_INPUT_RATE * max(settings.period, 0.1)), 5000))
+        self.mailboxes: dict[str, Mailbox] = {}
+        self.heard: set[str] = set()
+        """The inputs on which anything has come."""
+        self._unknown_pose_type = False
+        self._subscribe()
+        self._on_change = on_change
+        parameters.expose(node, settings, self._change)
+
+    def read_inputs(self, now: float) -> None:
+        if self._unknown_pose_type:
+            self._find_pose_type()
+        for name, mailbox in self.mailboxes.items():
+            if name != 'data':
+                for data in mailbox:
+                    self.heard.add(name)
+                    self.inputs.take(name, mailbox.kind, data, now)
+
+    def read_data(self) -> list[Array]:
+        """Return the live data that has come for a user's cost."""
+        arrays = [np.frombuffer(cdr.read_array(data)) for data in self.mailboxes.get('data', ())]
+        sound = [array for array in arrays if len(array) and np.isfinite(array).all()]
+        if len(sound) < len(arrays):
+            self.inputs.refused['data: empty or not finite'] += len(arrays) - len(sound)
+        return sound
+
+    def publish_estimate(self, t: float, values: list[float]) -> None:
+        message = cdr.Stamped(t, self.settings.frame, values, f'{self.name}/target')
+        self._answer.publish(cdr.write_stamped(message, cdr.ODOMETRY))
+        if self.settings.broadcast_tf:
+            self.transforms.broadcast(t, message.frame, message.child, values[:3])
+
+    def publish_solution(self, t: float, x: Array) -> None:
+        self._answer.publish(cdr.write_array(np.append(t, x).tobytes()))
+
+    def _subscribe(self) -> None:
+        settings = self.settings
+        if settings.tracking:
+            for name, kinds in TOPIC_TYPES.items():
+                if name != 'pose':
+                    self._listen(name, kinds[0])
+        elif settings.problem != 'paper':
+            self._listen('data', cdr.ARRAY)
+        if (settings.tracking or settings.topology == 'radio') and not settings.fixed_pose:
+            if settings.pose_topic == SPECS['pose_topic'].default:
+                self._listen('pose', cdr.ODOMETRY)
+            else:
+                self._unknown_pose_type = True
+
+    def _find_pose_type(self) -> None:
+        """A topic has one type, so it is learned from its publisher."""
+        topic = self.node.resolve_topic_name(self.settings.pose_topic)
+        for end in self.node.get_publishers_info_by_topic(topic):
+            if end.topic_type in cdr.POSE_TYPES:
+                self._listen('pose', end.topic_type)
+                self._unknown_pose_type = False
+                return
+
+    def _listen(self, name: str, kind: str) -> None:
+        topic = getattr(self.settings, f'{name}_topic')
+        self.mailboxes[name] = Mailbox(self.node, kind, topic, self._input_qos)
+
+    def _change(self, changes: dict[str, Any]) -> None:
+        """Runs in the service thread."""
+        settings = replace(self.settings, **changes, own={})
+        check_broadcast(settings)
+        self.settings = self.inputs.settings = settings
+        if self.driver:
+            self.driver.change(settings)
+        self._on_change()

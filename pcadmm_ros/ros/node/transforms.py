@@ -1,0 +1,71 @@
+"""TF for the robots of one process. Looking up needs tf2_ros; nothing starts until it is used."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from importlib.util import find_spec
+from typing import Any
+
+from geometry_msgs.msg import TransformStamped
+from rclpy.node import Node
+from rclpy.time import Time
+
+from pcadmm_ros.errors import InputError
+from pcadmm_ros.messages.cdr import split_time
+from pcadmm_ros.settings import Settings
+
+MAX_AGE = 2.0  # s; a transform older than this is not used in place of the one asked for.
+AVAILABLE = find_spec('tf2_ros') is not None
+
+
+def check_broadcast(settings: Settings) -> None:
+    if not AVAILABLE and any(settings.each('broadcast_tf')):
+        raise InputError('broadcast_tf needs tf2_ros; source a ROS 2 install, or set it to false')
+
+
+class Transforms:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+
+    def lookup(self, to: str, source: str, t: float) -> Sequence[float] | None:
+        """Return the translation and quaternion at time t or, as TF often lags, the newest."""
+        if not AVAILABLE:
+            return None
+        from tf2_ros import TransformException
+
+        for when in (Time(nanoseconds=max(round(t * 1e9), 0)), Time()):
+            try:
+                found = self._listener.buffer.lookup_transform(to, source, when)
+            except TransformException:
+                continue
+            stamp = found.header.stamp.sec + 1e-9 * found.header.stamp.nanosec
+            if stamp == 0 or abs(t - stamp) < MAX_AGE:  # Static transforms have no stamp.
+                move, turn = found.transform.translation, found.transform.rotation
+                return move.x, move.y, move.z, turn.x, turn.y, turn.z, turn.w
+        return None
+
+    def broadcast(self, t: float, frame: str, child: str, position: Sequence[float]) -> None:
+        message = TransformStamped(child_frame_id=child)
+        message.header.frame_id = frame
+        message.header.stamp.sec, message.header.stamp.nanosec = split_time(t)
+        move = message.transform.translation
+        move.x, move.y, move.z = position
+        self._broadcaster.sendTransform(message)
+
+    def forget(self) -> None:
+        """Drop what TF holds of a future that a reset of the clock has undone."""
+        if '_listener' in vars(self):
+            self._listener.buffer.clear()
+
+    @cached_property
+    def _listener(self) -> Any:
+        from tf2_ros import Buffer, TransformListener
+
+        return TransformListener(Buffer(), self._node)
+
+    @cached_property
+    def _broadcaster(self) -> Any:
+        from tf2_ros import TransformBroadcaster
+
+        return TransformBroadcaster(self._node)

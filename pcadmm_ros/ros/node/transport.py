@@ -1,0 +1,84 @@
+"""Carries an agent's packets: over `xz`, or in memory between robots of one process."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from pcadmm_ros.messages import cdr
+from pcadmm_ros.network.agent import Agent
+from pcadmm_ros.network.peer import Peer
+from pcadmm_ros.ros.node.robot import Robot
+from pcadmm_ros.ros.node.topics import Mailbox
+from pcadmm_ros.sim.faults import Channel, faults_of
+
+
+class Wire:
+    def __init__(self, agent: Agent[Any], robots: Sequence[Robot]) -> None:
+        settings = agent.settings
+        self._agent = agent
+        self._robots = robots
+        self._handed = {robot.index for robot in robots} if settings.intra_process else set()
+        self._listeners: dict[int, list[Peer]] = defaultdict(list)
+        self._mailboxes: dict[Peer, Mailbox] = {}
+        for peer in agent.neighborhood.peers:
+            if peer.sender in self._handed:
+                self._listeners[peer.sender].append(peer)
+            else:
+                robot, topic = robots[peer.row], f'/{settings.robots[peer.sender]}/xz'
+                self._mailboxes[peer] = Mailbox(robot.node, cdr.ARRAY, topic, robot.packet_qos)
+        faults = faults_of(settings)
+        self._channel = Channel(faults, settings.seed + robots[0].index) if faults else None
+        self._subscribed = [True] * len(robots)
+        # Of a robot out of radio range, one packet a step shows when it has come near.
+        self._glance = settings.topology == 'radio' and not faults
+        self._depth = robots[0].packet_qos.depth
+
+    @property
+    def next_arrival(self) -> float:
+        return self._channel.next_arrival if self._channel else math.inf
+
+    def begin_step(self, now: float) -> None:
+        if self._handed:
+            self._subscribed = [robot.xz.get_subscription_count() > 0 for robot in self._robots]
+        self._take(now, everything=True)
+
+    def forget(self) -> None:
+        if self._channel:
+            self._channel.clear()
+
+    def send(self, packets: Sequence[bytes], now: float) -> None:
+        accept = self._channel.send if self._channel else self._agent.deliver
+        for robot, subscribed, data in zip(self._robots, self._subscribed, packets, strict=False):
+            if subscribed:
+                robot.xz.publish(cdr.write_array(data))
+            for peer in self._listeners.get(robot.index, ()):
+                accept(peer, data, now)
+
+    def receive(self, now: float) -> None:
+        """Take from each neighbor only until it has caught up with our round."""
+        self._take(now, everything=False)
+
+    def awaited(self) -> list[Mailbox]:
+        """One missing packet is enough to wait on: the round cannot end before it has come."""
+        boxes = [self._mailboxes.get(peer) for peer in self._agent.awaited()]
+        return [box for box in boxes if box][: None if self._channel else 1]
+
+    def _take(self, now: float, everything: bool) -> None:
+        accept = self._channel.send if self._channel else self._agent.deliver
+        turn = math.inf if everything else self._agent.turn
+        patient = not everything and not self._channel and now < self._agent.wake_at
+        for peer, mailbox in self._mailboxes.items():
+            if self._glance and not peer.live and not everything:
+                continue
+            budget = self._depth
+            while budget and peer.newest < turn and (data := mailbox.take()) is not None:
+                accept(peer, cdr.read_array(data), now)
+                budget = 0 if self._glance and not peer.live else budget - 1
+            if patient and peer.live and peer.newest < turn:
+                break  # The round must wait for this one anyway.
+        if self._channel:
+            for peer, data in self._channel.arrivals(now):
+                self._agent.deliver(peer, data, now)

@@ -1,0 +1,185 @@
+"""Watches a swarm from outside, through its topics alone, in memory that does not grow."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from rclpy.node import Node
+
+from pcadmm_ros.core.arrays import Array
+from pcadmm_ros.core.steps import step_at, step_time
+from pcadmm_ros.messages import cdr
+from pcadmm_ros.ros.node.loop import Task
+from pcadmm_ros.ros.node.topics import Mailbox, freshest
+from pcadmm_ros.ros.swarm.world import TRUTH_TOPIC
+from pcadmm_ros.settings import Settings
+from pcadmm_ros.tracking.frames import rotate
+from pcadmm_ros.tracking.tracks import WARM_UP
+
+INTERVAL = 0.5  # s between readings of the topics.
+SETTLE = 0.2  # s, beyond a period, after which a step's answers are taken to be all in.
+MAX_KEPT_VALUES = 200_000_000
+ESTIMATE = [0, 1, 43, 44, 7, 8, 14]  # Of an Odometry's numbers: the state, then xx, xy, yy.
+
+
+@dataclass
+class Tally:
+    """Sums over a stretch of steps."""
+
+    steps: int = 0
+    answers: Any = 0
+    """By robot."""
+    squared_error: float = 0.0
+    compared: int = 0
+    squared_spread: float = 0.0
+
+    def add(self, points: Array, truth: Array | None) -> None:
+        heard = ~np.isnan(points[:, 0])
+        self.steps += 1
+        self.answers = self.answers + heard
+        if heard.any():
+            self.squared_spread += ((points[heard] - points[heard].mean(axis=0)) ** 2).sum()
+            if truth is not None:
+                self.squared_error += ((points[heard] - truth) ** 2).sum()
+                self.compared += int(heard.sum())
+
+    def figures(self, period: float) -> dict[str, Any]:
+        answers, steps = np.atleast_1d(self.answers), max(self.steps, 1)
+        return {
+            'robots_up': int(np.count_nonzero(answers)),
+            'rate': float(answers.mean() / steps / period),
+            'least_share_of_steps': float(answers.min() / steps),
+            'rmse': math.sqrt(self.squared_error / self.compared) if self.compared else None,
+            'disagreement': math.sqrt(self.squared_spread / answers.sum())
+            if answers.any()
+            else None,
+        }
+
+
+class Monitor(Task):
+    def __init__(
+        self,
+        node: Node,
+        settings: Settings,
+        robots: Sequence[int],
+        keep: bool,
+        optimum: Callable[[float], float] | None = None,
+    ) -> None:
+        """With `keep`, every step's answers go to `history`, and the truth to `truth`."""
+        self._settings = settings
+        self._robots = robots
+        self._optimum = optimum
+        kind, topic = (cdr.ODOMETRY, 'estimate') if settings.tracking else (cdr.ARRAY, 'solution')
+        qos = freshest(min(math.ceil(5 / settings.period) + 10, 2000))
+        self._mailboxes = [
+            Mailbox(node, kind, f'/{settings.robots[robot]}/{topic}', qos) for robot in robots
+        ]
+        self._truth_box = Mailbox(node, cdr.ODOMETRY, TRUTH_TOPIC, freshest(2000))
+        self._recent_truth: deque[tuple[float, ...]] = deque(maxlen=qos.depth + 200)
+        self._open: dict[int, Array] = {}
+        self._width = len(ESTIMATE) if settings.tracking else 0
+        self._keep = keep
+        self.history: dict[int, Array] = {}
+        self.truth: list[tuple[float, ...]] = []
+        self.errors: deque[float] = deque(maxlen=100_000)
+        """The paper's error at each step, where the optimum is known."""
+        self.first_step: int | None = None
+        self._next_step = 0
+        self._next_reading = -math.inf
+        self.early, self.settled, self._recent = Tally(), Tally(), Tally()
+
+    @property
+    def steps(self) -> int:
+        return self.early.steps + self.settled.steps
+
+    def tick(self, now: float) -> float:
+        if not self._next_reading - 2 * INTERVAL < now < self._next_reading:
+            self._next_reading = now + INTERVAL
+            period = self._settings.period
+            self._read(step_at(now - period - SETTLE, period))
+        return self._next_reading
+
+    def flush(self, now: float) -> None:
+        self._read(step_at(now, self._settings.period) - 1)
+
+    def _read(self, last_step: int) -> None:
+        """Take what has come, and score the steps up to `last_step`."""
+        self._read_truth()
+        self._read_answers()
+        if self.first_step is None:
+            if not self._open:
+                return
+            self.first_step = self._next_step = min(self._open)
+        if not -100 < last_step - self._next_step < 10_000:  # The clock has leaped.
+            self._open, self._next_step = {}, last_step + 1
+        while self._next_step <= last_step:
+            self._close(self._next_step)
+            self._next_step += 1
+
+    def recent(self) -> dict[str, Any]:
+        """Return the figures since the last call."""
+        tally, self._recent = self._recent, Tally()
+        return tally.figures(self._settings.period) | {'steps': tally.steps}
+
+    def figures(self) -> dict[str, Any]:
+        """Return the figures of the run after its warm-up, or of all of a shorter one."""
+        tally = self.settled if self.settled.steps else self.early
+        figures = tally.figures(self._settings.period)
+        if self.errors:
+            figures['error'] = float(np.mean(list(self.errors)[len(self.errors) // 2 :]))
+        return figures
+
+    def _read_truth(self) -> None:
+        for data in self._truth_box:
+            t, _, values, _ = cdr.read_stamped(data, cdr.ODOMETRY)
+            velocity = rotate(values[3:7], values[43:46]) if any(values[3:7]) else values[43:46]
+            self._recent_truth.append((t, *values[:2], *velocity[:2]))
+            if self._keep and len(self.truth) < MAX_KEPT_VALUES // 20:
+                self.truth.append((t, *values[:2]))
+
+    def _read_answers(self) -> None:
+        for row, mailbox in enumerate(self._mailboxes):
+            for data in mailbox:
+                if self._settings.tracking:
+                    t, _, values, _ = cdr.read_stamped(data, cdr.ODOMETRY)
+                    answer = [values[index] for index in ESTIMATE]
+                else:
+                    t, *answer = np.frombuffer(cdr.read_array(data)).tolist() or [math.nan]
+                self._width = self._width or len(answer)
+                if not math.isfinite(t) or len(answer) != self._width:
+                    continue
+                step = round(t / self._settings.period)
+                if self.first_step is None or 0 <= step - self._next_step < 10_000:
+                    if step not in self._open:
+                        self._open[step] = self._silence()
+                    self._open[step][row] = answer
+
+    def _silence(self) -> Array:
+        return np.full((len(self._robots), self._width), np.nan)
+
+    def _close(self, step: int) -> None:
+        period = self._settings.period
+        answers = self._open.pop(step) if step in self._open else self._silence()
+        points = answers[:, :2] if self._settings.tracking else answers
+        truth = self._truth_at(step_time(step, period))
+        warm = self.steps * period >= WARM_UP
+        for tally in (self.settled if warm else self.early, self._recent):
+            tally.add(points, truth)
+        heard = points[~np.isnan(points[:, 0])]
+        if self._optimum is not None and len(heard):
+            self.errors.append(float(np.linalg.norm(heard - truth)) / len(heard))
+        if self._keep and len(self.history) * answers.size < MAX_KEPT_VALUES:
+            self.history[step] = answers
+
+    def _truth_at(self, t: float) -> Array | None:
+        if self._optimum is not None:
+            return np.array([self._optimum(t)])
+        nearest = min(self._recent_truth, key=lambda known: abs(known[0] - t), default=None)
+        if nearest is None or abs(nearest[0] - t) > max(self._settings.period, 0.2):
+            return None
+        return np.array(nearest[1:3]) + (t - nearest[0]) * np.array(nearest[3:])

@@ -1,0 +1,60 @@
+"""Plays a recording onto the robots' topics at its own pace, with stamps moved to the present."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from rclpy.node import Node
+
+from pcadmm_ros.core.steps import step_after, step_time
+from pcadmm_ros.ros.swarm.environment import Source
+from pcadmm_ros.ros.swarm.sensor_publisher import Feed, input_of
+from pcadmm_ros.settings import Settings
+from pcadmm_ros.tracking.measurements import Recording
+
+RUN_UP = 1.0  # s for the robots to find each other.
+BATCH = 0.004  # s; rows closer together than this go out in one wake-up.
+
+
+class Player(Source):
+    def __init__(self, node: Node, settings: Settings, recording: Recording, steps: range) -> None:
+        super().__init__()
+        self._period = settings.period
+        self._rows = rows = recording.rows
+        self._steps = steps
+        self._next = 0
+        self.shift: int | None = None
+        """The live step less the recording's."""
+        has = {name: ~np.isnan(rows[name]) for name in ('robot_x', 'range', 'bearing', 'target_x')}
+        inputs = {(robot, 'pose') for robot in rows['robot'][has['robot_x']].tolist()}
+        inputs |= {(robot, 'position') for robot in rows['robot'][has['target_x']].tolist()}
+        kinds = 4 * rows['robot'] + 2 * has['range'] + has['bearing']
+        for row in rows[np.unique(kinds, return_index=True)[1]]:
+            if name := input_of(row):
+                inputs.add((int(row['robot']), name))
+        self._feed = Feed(node, settings, inputs)
+
+    @property
+    def ready(self) -> bool:
+        return self._feed.heard
+
+    def tick(self, now: float) -> float:
+        if self.shift is None:
+            self.shift = step_after(now + RUN_UP, self._period) + 1 - self._steps.start
+        moved = self.shift * self._period
+        end = int(np.searchsorted(self._rows['t'], now + BATCH - moved, 'right'))
+        rows = self._rows[self._next : end].copy()
+        self._next = max(end, self._next)
+        rows['t'] += moved
+        posed = rows[~np.isnan(rows['robot_x'])]
+        for t, robot, x, y, yaw in posed[
+            ['t', 'robot', 'robot_x', 'robot_y', 'robot_yaw']
+        ].tolist():
+            self._feed.pose(robot, t, x, y, 0.0 if math.isnan(yaw) else yaw)
+        self._feed.readings(rows)
+        if self._next < len(self._rows):
+            return self._rows['t'][self._next] + moved - BATCH / 2
+        last = step_time(self._steps.stop + self.shift + 1, self._period)
+        self.finished = now >= last
+        return last

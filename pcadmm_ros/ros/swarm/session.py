@@ -1,0 +1,131 @@
+"""One run of a swarm over ROS: its workers, the source that feeds them, and the monitor."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import networkx as nx
+from rclpy.node import Node
+
+from pcadmm_ros.core.paper_problem import PaperCosts
+from pcadmm_ros.ros.node.loop import Loop, Task
+from pcadmm_ros.ros.requirements import describe_discovery
+from pcadmm_ros.ros.swarm.environment import Source
+from pcadmm_ros.ros.swarm.monitor import Monitor
+from pcadmm_ros.ros.swarm.processes import Workers, divide
+from pcadmm_ros.settings import Settings
+
+READY_WITHIN = 180.0  # s
+VIEW_INTERVAL = 1.0  # s
+
+View = Callable[[float, dict[str, Any]], None]
+"""Is given the seconds run so far and the recent figures."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    source: Source
+    monitor: Monitor
+    robots: list[int]
+    """Those of this machine."""
+    summary: dict[str, Any]
+
+
+class Supervisor(Task):
+    """Ends the run when its time is up or a part of it fails, and keeps the view fresh."""
+
+    def __init__(
+        self, settings: Settings, workers: Workers, source: Source, monitor: Monitor, view: View
+    ) -> None:
+        self._settings = settings
+        self._workers = workers
+        self._source = source
+        self._monitor = monitor
+        self._view = view
+        self._last: float | None = None
+        self._next_view = self._next_check = 0.0
+        self.elapsed = 0.0
+        self.failure = ''
+
+    def tick(self, now: float) -> float:
+        # A leap of the clock, in either direction, is no time run.
+        if self._last is not None and 0 < now - self._last < 10:
+            self.elapsed += now - self._last
+        self._last = now
+        return now + (self._settings.duration or math.inf) - self.elapsed
+
+    def attend(self) -> None:
+        wall = time.monotonic()
+        if wall >= self._next_check:
+            self._next_check = wall + 0.3
+            self.failure = self._workers.failure() or self._source.failure
+        if wall >= self._next_view:
+            self._next_view = wall + max(VIEW_INTERVAL, self._settings.period)
+            figures = self._monitor.recent()
+            if figures['steps'] or self._monitor.first_step is None:
+                self._view(self.elapsed, figures)
+
+    def done(self) -> bool:
+        over = self.elapsed >= (self._settings.duration or math.inf)
+        return over or self._source.finished or bool(self.failure)
+
+
+def run_swarm(
+    settings: Settings,
+    graph: nx.Graph,
+    make_source: Callable[[Node], Source],
+    view: View,
+    keep: bool,
+    ros_arguments: Sequence[str] = (),
+) -> Outcome:
+    """Run until Ctrl-C, the duration or the source's end. `keep` keeps every answer."""
+    parts = divide(settings)
+    robots = [robot for part in parts for robot in part]
+    optimum = PaperCosts.draw(settings).optimum if settings.problem == 'paper' else None
+    with (
+        Workers(settings, graph.adj, parts, ros_arguments) as workers,
+        Loop(settings, ros_arguments) as loop,
+    ):
+        node = loop.node('world' if settings.machine == 0 else f'monitor_{settings.machine}')
+        source = make_source(node)
+        try:
+            monitor = Monitor(node, settings, robots, keep, optimum)
+            supervisor = Supervisor(settings, workers, source, monitor, view)
+            failure = _wait_until_ready(loop, workers, source)
+            if not failure:
+                workers.go()
+                loop.run([source, monitor, supervisor], supervisor.done)
+                # A signal to the whole group ends the workers too, which is no failure.
+                failure = '' if loop.stopping else supervisor.failure
+                if now := loop.clock.now():
+                    monitor.flush(now)
+        finally:
+            workers.hang_up()
+            source.close()
+    summary = {
+        'robots': len(robots),
+        'duration': supervisor.elapsed,
+        'steps': monitor.steps,
+        **monitor.figures(),
+        **workers.totals(),
+    }
+    return Outcome(source, monitor, robots, summary | ({'failure': failure} if failure else {}))
+
+
+def _wait_until_ready(loop: Loop, workers: Workers, source: Source) -> str:
+    deadline = time.monotonic() + READY_WITHIN
+    while not (workers.ready() and source.ready):
+        failure = workers.failure() or source.failure
+        if loop.stopping or failure:
+            return '' if loop.stopping else failure
+        if time.monotonic() > deadline:
+            return (
+                f'the nodes did not find each other in {READY_WITHIN:.0f} s; {describe_discovery()}'
+            )
+        source.attend()
+        time.sleep(0.05)
+    return ''

@@ -1,0 +1,97 @@
+"""The world node: simulated sensors and the truth, and robots that obey cmd_vel."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from rclpy.node import Node
+from rclpy.serialization import deserialize_message
+
+from pcadmm_ros.core.arrays import Array
+from pcadmm_ros.core.steps import step_at, step_time
+from pcadmm_ros.messages import cdr
+from pcadmm_ros.ros.node.driver import uses_stamped
+from pcadmm_ros.ros.node.markers import Markers
+from pcadmm_ros.ros.node.topics import Mailbox, freshest, message_class, publisher
+from pcadmm_ros.ros.swarm.environment import Source
+from pcadmm_ros.ros.swarm.sensor_publisher import INPUT_OF_SENSOR, Feed
+from pcadmm_ros.settings import Settings
+from pcadmm_ros.sim.tracking import roll_call
+from pcadmm_ros.sim.world import Sensors, World
+
+TRUTH_TOPIC = '/target/odom'
+LEAD = 0.03  # s; sensors report this long before a step, so that it can use them.
+
+
+class Senses(Source):
+    """Publishes each robot's pose and readings, and the truth, from a world's true state."""
+
+    def __init__(self, node: Node, settings: Settings, keep: bool) -> None:
+        super().__init__(keep)
+        self._settings = settings
+        self._sensors = Sensors(settings)
+        kinds = enumerate(settings.each('sensor') if settings.tracking else [])
+        inputs = [(robot, INPUT_OF_SENSOR[kind]) for robot, kind in kinds if kind != 'none']
+        poses = [(robot, 'pose') for robot in range(len(settings.robots))]
+        self.feed = Feed(node, settings, poses + inputs)
+        self._truth = publisher(node, cdr.ODOMETRY, TRUTH_TOPIC)
+        self._markers = Markers(node, settings)
+
+    @property
+    def ready(self) -> bool:
+        """Other machines may start at any time, so a shared swarm waits for no one."""
+        return self._settings.machines > 1 or not self._settings.tracking or self.feed.heard
+
+    def report(self, t: float, poses: Array, target: Sequence[float]) -> None:
+        """`poses` has x, y, yaw for each robot, and `target` is x, y, vx, vy."""
+        for robot, pose in enumerate(poses.tolist()):
+            self.feed.pose(robot, t, *pose)
+        if not self._settings.tracking:
+            return
+        rows = self._sensors.read(t, poses, np.asarray(target))
+        self.feed.readings(rows)
+        position = (*target[:2], self._settings.target_height)
+        values = (*position, 0, 0, 0, 1, *[0] * 36, *target[2:])
+        truth = cdr.Stamped(t, self._settings.frame, values, 'target')
+        self._truth.publish(cdr.write_stamped(truth, cdr.ODOMETRY))
+        if self._markers.wanted:
+            self._markers.show_truth(t, position)
+        if self._log is not None:
+            everyone = roll_call(t, poses)
+            everyone[rows['robot']] = rows
+            self.log(everyone)
+
+
+class WorldNode(Senses):
+    def __init__(self, node: Node, settings: Settings, keep: bool) -> None:
+        super().__init__(node, settings, keep)
+        self._world = World(settings)
+        self._lead = min(LEAD, 0.3 * settings.period)
+        self._step: int | None = None
+        self._wheels = []
+        for name in settings.robots if settings.tracking else ():
+            kind = 'TwistStamped' if uses_stamped(settings.for_robot(name)) else 'Twist'
+            topic = f'/{name}/cmd_vel'
+            self._wheels.append(Mailbox(node, f'geometry_msgs/msg/{kind}', topic, freshest(1)))
+
+    def tick(self, now: float) -> float:
+        period = self._settings.period
+        step = step_at(now + self._lead, period)
+        if step != self._step:
+            # After a leap of the clock the world goes on from where it was.
+            steps = 1 if self._step is None or not 0 < step - self._step < 10 else step - self._step
+            self._step = step
+            self._obey()
+            self._world.advance(self._world.t + steps * period)
+            stamp = step_time(step, period) - self._lead
+            self.report(max(stamp, 1e-6), self._world.poses, self._world.target.tolist())
+        return step_time(step + 1, period) - self._lead
+
+    def _obey(self) -> None:
+        for robot, mailbox in enumerate(self._wheels):
+            if (data := mailbox.take()) is not None:
+                message = deserialize_message(data, message_class(mailbox.kind))
+                twist = getattr(message, 'twist', message)
+                if abs(twist.linear.x) + abs(twist.angular.z) < 1e3:
+                    self._world.command(robot, twist.linear.x, twist.angular.z)

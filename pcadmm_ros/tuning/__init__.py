@@ -1,0 +1,1 @@
+"""The paper's bounds for a config, and a search for better settings."""
