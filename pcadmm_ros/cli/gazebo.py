@@ -10,11 +10,11 @@ from dataclasses import replace
 from pcadmm_ros.cli import swarm
 from pcadmm_ros.cli.call import Call, Summary
 from pcadmm_ros.ros.gazebo.install import find_install
-from pcadmm_ros.ros.gazebo.sdf import check_scene
+from pcadmm_ros.ros.gazebo.sdf import check_playable
 
 
 def run(call: Call) -> Summary:
-    check_scene(call.settings)
+    check_playable(call.settings)
     swarm.check_fleet(call.settings)
     gui = call.settings.gui and _has_display()
     settings = call.settings.updated({'use_sim_time': True, 'gui': gui})

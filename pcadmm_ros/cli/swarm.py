@@ -19,27 +19,27 @@ from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.world import posts
 
 if TYPE_CHECKING:
-    from pcadmm_ros.ros.swarm.environment import Source
+    from pcadmm_ros.ros.swarm.environment import Environment
     from pcadmm_ros.ros.swarm.session import Outcome
 
-MakeSource = Callable[[Any, Settings, bool], 'Source']
+MakeEnvironment = Callable[[Any, Settings, bool], 'Environment']
 """From the node, the settings, and whether to keep a recording."""
 
 
-def run(call: Call, make_source: MakeSource | None = None) -> Summary:
+def run(call: Call, make_environment: MakeEnvironment | None = None) -> Summary:
     graph = check_fleet(call.settings)
-    from pcadmm_ros.ros.swarm.environment import Source
-    from pcadmm_ros.ros.swarm.sensor_publisher import as_fed
+    from pcadmm_ros.ros.swarm.environment import Environment
+    from pcadmm_ros.ros.swarm.sensor_publisher import as_simulated
     from pcadmm_ros.ros.swarm.world import WorldNode
 
-    settings, keep = as_fed(call.settings), call.out is not None
-    maker = make_source or WorldNode
+    settings, keep = as_simulated(call.settings), call.out is not None
+    maker = make_environment or WorldNode
     outcome = watch(
         call,
         settings,
         graph,
         keep,
-        lambda node: maker(node, settings, keep) if settings.machine == 0 else Source(),
+        lambda node: maker(node, settings, keep) if settings.machine == 0 else Environment(),
     )
     summary = {'problem': settings.problem, **outcome.summary}
     _write(call, settings, graph, outcome, summary)
@@ -65,7 +65,7 @@ def watch(
     settings: Settings,
     graph: nx.Graph,
     keep: bool,
-    make_source: Callable[[Any], Source],
+    make_environment: Callable[[Any], Environment],
 ) -> Outcome:
     """Run a swarm under the live view."""
     from pcadmm_ros.ros.swarm.processes import divide
@@ -79,7 +79,7 @@ def watch(
     )
     view = LiveView(call, count)
     try:
-        return run_swarm(settings, graph, make_source, view, keep, call.options.ros_arguments)
+        return run_swarm(settings, graph, make_environment, view, keep, call.options.ros_arguments)
     finally:
         view.close()
 

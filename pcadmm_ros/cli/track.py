@@ -110,19 +110,19 @@ def _over_ros(
     require_ros()
     from pcadmm_ros.ros.swarm.player import Player
     from pcadmm_ros.ros.swarm.results import tracks_of
-    from pcadmm_ros.ros.swarm.sensor_publisher import as_fed
+    from pcadmm_ros.ros.swarm.sensor_publisher import as_simulated
 
     names = zip(ros_names(settings.robots), settings.robots, strict=True)
     roster = {safe: settings.own.get(name, {}) for safe, name in names}
     alone = {'duration': None, 'follow': False, 'use_sim_time': False, 'machines': 1, 'machine': 0}
-    live = as_fed(settings.updated({'robots': roster}).updated(alone))
+    live = as_simulated(settings.updated({'robots': roster}).updated(alone))
     check_for_ros(live)
     outcome = watch(call, live, graph, True, lambda node: Player(node, live, recording, steps))
     kept = ('processes', 'rounds_per_step', 'overruns', 'failure')
     summary |= {key: outcome.summary[key] for key in kept if key in outcome.summary}
-    assert isinstance(outcome.source, Player)
-    shift = outcome.source.shift or 0
-    if not outcome.source.finished:
+    assert isinstance(outcome.environment, Player)
+    shift = outcome.environment.shift or 0
+    if not outcome.environment.finished:
         last = max(outcome.monitor.history, default=steps.start + shift)
         steps = steps[: max(last - shift - steps.start, 0) + 1]
     return tracks_of(outcome, settings, steps, shift), steps

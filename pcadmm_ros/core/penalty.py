@@ -50,7 +50,7 @@ class CurvaturePenalty:
         self._theirs = links.carry(self._links, self._theirs, silence)
         self._links = links
         self._weight = GAIN / (1 + links.common[:, None]) ** DETOUR_POWER
-        self._survey()
+        self._count_curved()
 
     def measure(self, hessian: Array, gradient: Callable[[], Array]) -> Array:
         """Take each robot's Hessian; return its h, for the neighbors."""
@@ -68,7 +68,7 @@ class CurvaturePenalty:
     def hear(self, notes: Array, heard: Array | None) -> None:
         self._theirs = notes if heard is None else np.where(heard[:, None], notes, self._theirs)
         if heard is None or heard.any():
-            self._survey()
+            self._count_curved()
 
     def rho(self) -> Array:
         own = self.notes.take(self._links.owner, axis=0)
@@ -79,7 +79,7 @@ class CurvaturePenalty:
         # Until a neighbor tells its curvature, hold x in the directions where ours is flat too.
         return add(both, np.where(self._curved, 1e-9, 1.0) * size(both) + FLOOR)
 
-    def _survey(self) -> None:
+    def _count_curved(self) -> None:
         """Find the neighbors that have told of some curvature, and count each robot's."""
         self._curved = self._theirs.any(axis=1, keepdims=True)
         self._voices = self._links.total(self._curved.astype(float))

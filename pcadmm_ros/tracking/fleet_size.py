@@ -14,7 +14,7 @@ MAX_COUNT = 5 * BITS  # News does not spread evenly over more robots than this w
 EPOCH = 10  # Steps
 
 
-class Census:
+class FleetSize:
     """Each robot sets its own bit and passes on those it hears; every epoch starts afresh.
 
     The count is of the robots within `EPOCH` hops. Where it errs, it errs low, and a low count

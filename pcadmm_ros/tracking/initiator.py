@@ -23,7 +23,7 @@ STRIKES = 4  # Steps in doubt, each with new readings, that end a track.
 REACH = 2000.0  # m; moments about an origin farther off than this have lost their precision.
 
 
-class Survey:
+class Initiator:
     """The fleet's recent lifted constraints, as moments that spread one hop a step.
 
     Their least-squares *fix* needs no guess and has no local minima. It starts a track, from

@@ -18,11 +18,11 @@ CALIBRATION = ('range_bias', 'height', 'range_sd', 'bearing_sd', 'position_sd')
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Terms:
     """What each robot's new measurements add."""
 
     cost: Array  # Coefficients.
-    moments: Array  # For the survey, shape (robots, 4, 4).
+    moments: Array  # For the initiator, shape (robots, 4, 4).
     counts: Array  # Of the constraints, and of those that contradict the track.
 
 
@@ -37,12 +37,12 @@ class MeasurementModel:
         self._table = np.array([settings.each(name) for name in CALIBRATION], float).T
         self._target_height = settings.target_height
 
-    def weigh(self, rows: Array, owner: Array, prior: Belief, t: float, origin: Array) -> Evidence:
+    def weigh(self, rows: Array, owner: Array, prior: Belief, t: float, origin: Array) -> Terms:
         """`owner` is the row of `prior`, a belief at time t, that each measurement goes to."""
         count = len(prior.mean)
-        evidence = Evidence(np.zeros((count, WIDTH)), np.zeros((count, 4, 4)), np.zeros((count, 2)))
+        terms = Terms(np.zeros((count, WIDTH)), np.zeros((count, 4, 4)), np.zeros((count, 2)))
         if not len(rows):
-            return evidence
+            return terms
         lead = rows['t'] - t
         readings = self._readings(rows, owner, prior, lead, origin)
         held = [~np.isnan(rows[name]) for name in ('range', 'bearing', 'target_x')]
@@ -53,13 +53,13 @@ class MeasurementModel:
             some, who = readings if mine.all() else readings[mine], owner[mine]
             constraints = sensor.constraints(some)
             cost, surprise = self._cost(constraints, some, lead[mine])
-            np.add.at(evidence.cost, who, cost)
-            # The survey knows no stamps, so it gets each reading moved up to time t.
+            np.add.at(terms.cost, who, cost)
+            # The initiator knows no stamps, so it gets each reading moved up to time t.
             moved = sensor.lifted(some, constraints) @ lift(-lead[mine, None] * prior.mean[who, 2:])
-            np.add.at(evidence.moments, who, moved.transpose(0, 2, 1) @ moved)
+            np.add.at(terms.moments, who, moved.transpose(0, 2, 1) @ moved)
             contradicts = surprise.max(axis=1, keepdims=True) > CONTRADICTION
-            np.add.at(evidence.counts, who, surprise.shape[1] * (contradicts | [True, False]))
-        return evidence
+            np.add.at(terms.counts, who, surprise.shape[1] * (contradicts | [True, False]))
+        return terms
 
     def _readings(
         self, rows: Array, owner: Array, prior: Belief, lead: Array, origin: Array

@@ -14,9 +14,9 @@ from pcadmm_ros.core.links import Links
 from pcadmm_ros.core.solver import Solver
 from pcadmm_ros.core.steps import step_time
 from pcadmm_ros.settings import Settings
-from pcadmm_ros.tracking import initiator as survey
+from pcadmm_ros.tracking import initiator
 from pcadmm_ros.tracking.belief import WIDTH, Belief, information_of, shifted
-from pcadmm_ros.tracking.fleet_size import Census
+from pcadmm_ros.tracking.fleet_size import FleetSize
 from pcadmm_ros.tracking.measurement_model import MeasurementModel
 from pcadmm_ros.tracking.measurements import measurements, place_of, sees_target
 from pcadmm_ros.tracking.motion import ConstantVelocity
@@ -25,7 +25,11 @@ NEVER = -1e12  # s
 GRID = 256.0  # m; the origin of the arithmetic stays on this grid, near the target.
 MAX_LATENESS = 2.0  # s, beyond a period; older measurements are refused.
 LEAST_SHARE = 0.1  # Of its prior information, that the rounds must leave a robot.
-ORIGIN, SURVEY, CENSUS = slice(2), slice(2, 2 + survey.WIDTH), slice(2 + survey.WIDTH, None)
+ORIGIN, MOMENTS, FLEET_SIZE = (
+    slice(2),
+    slice(2, 2 + initiator.WIDTH),
+    slice(2 + initiator.WIDTH, None),
+)
 
 
 @dataclass(frozen=True)
@@ -65,8 +69,8 @@ class Tracker(Solver[Estimates]):
         self.model = MeasurementModel(settings, self._motion)
         self._averaging = averaging(self.links, WIDTH, settings)
         self.s_width = self._averaging.s_width
-        self._survey = survey.Survey(count, settings.period)
-        self.census = Census(members, len(settings.robots))
+        self._initiator = initiator.Initiator(count, settings.period)
+        self.fleet_size = FleetSize(members, len(settings.robots))
         self.row_of: Array = np.zeros(len(settings.robots), int)
         """The row that takes each robot's measurements."""
         self.row_of[list(members)] = np.arange(count)
@@ -105,11 +109,11 @@ class Tracker(Solver[Estimates]):
         rows = self._due()
         owner = self.row_of[rows['robot']]
         self._recenter(prior, rows)
-        self.census.advance(step, self.links, self._theirs[:, CENSUS], self._their_step)
-        self._survey.advance(
+        self.fleet_size.advance(step, self.links, self._theirs[:, FLEET_SIZE], self._their_step)
+        self._initiator.advance(
             step - last_step,
             self.links,
-            self._theirs[:, SURVEY],
+            self._theirs[:, MOMENTS],
             self._offsets(),
             last_step - self._their_step,
             elapsed * prior.mean[:, 2:],
@@ -119,12 +123,12 @@ class Tracker(Solver[Estimates]):
         fresh = (self._measured_at > self._measured_before)[:, 0]
         self._measured_before = self._measured_at.copy()
 
-        evidence = self.model.weigh(rows, owner, prior, self._t, self._origin)
-        self._survey.add(evidence.moments, evidence.counts)
-        if (self._survey.mend(prior, fresh) | self._take_hint(prior, owner)).any():
-            evidence = self.model.weigh(rows, owner, prior, self._t, self._origin)
+        terms = self.model.weigh(rows, owner, prior, self._t, self._origin)
+        self._initiator.add(terms.moments, terms.counts)
+        if (self._initiator.mend(prior, fresh) | self._take_hint(prior, owner)).any():
+            terms = self.model.weigh(rows, owner, prior, self._t, self._origin)
         self._prior = prior.cost()
-        self._own = self._prior + self.census.count[:, None] * evidence.cost
+        self._own = self._prior + self.fleet_size.count[:, None] * terms.cost
         self._averaging.restart(self._prior, self._own)
         self.notes = self._write_notes()
 
@@ -190,19 +194,19 @@ class Tracker(Solver[Estimates]):
     def _recenter(self, prior: Belief, rows: Array) -> None:
         """Keep the numbers small, so that UTM coordinates cost no accuracy."""
         located = prior.located
-        surveyed = self._theirs[:, SURVEY].any(axis=1)
+        measured = self._theirs[:, MOMENTS].any(axis=1)
         if located.any():
             anchor = self._origin + prior.mean[located.argmax(), :2]
         elif len(rows):
             anchor = place_of(rows[0])
-        elif surveyed.any():
-            anchor = self._theirs[surveyed.argmax(), ORIGIN]
+        elif measured.any():
+            anchor = self._theirs[measured.argmax(), ORIGIN]
         else:
             return
         if np.abs(anchor - self._origin).max() > GRID:
             origin = GRID * np.round(anchor / GRID)
             prior.mean[located, :2] += self._origin - origin
-            self._survey.shift(self._origin - origin)
+            self._initiator.shift(self._origin - origin)
             self._origin = origin
 
     def _offsets(self) -> Array:
@@ -220,4 +224,4 @@ class Tracker(Solver[Estimates]):
 
     def _write_notes(self) -> Array:
         origins = np.tile(self._origin, (len(self.members), 1))
-        return np.concatenate([origins, self._survey.notes(), self.census.bits], axis=1)
+        return np.concatenate([origins, self._initiator.notes(), self.fleet_size.bits], axis=1)

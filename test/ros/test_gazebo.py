@@ -22,14 +22,14 @@ from pcadmm_ros.sim.world import PATROL_RADIUS, posts
 @pytest.mark.parametrize('stamped', [False, True])
 def test_each_topic_of_the_bridge_has_a_node_and_a_plugin_at_its_ends(pcadmm, probe, stamped):
     from pcadmm_ros.ros.gazebo.bridge import bridge_config
-    from pcadmm_ros.ros.gazebo.scripted_models import Extras
+    from pcadmm_ros.ros.gazebo.scripted_models import ScriptedModels
     from pcadmm_ros.ros.gazebo.snapshots import Snapshots
 
     values = {'robots': 1, 'follow': True, 'use_sim_time': True, 'stamped_cmd_vel': stamped}
     settings, node = Settings().updated(values), probe.node
     robot = pcadmm('robot', 'robot_0', *(f'{name}:={value}' for name, value in values.items()))
     Snapshots(node, settings)
-    Extras(node, settings)
+    ScriptedModels(node, settings)
     entries, ends = bridge_config(settings), {}
     for entry in entries:
         incoming, topic = entry['direction'] == 'GZ_TO_ROS', entry['ros_topic_name']

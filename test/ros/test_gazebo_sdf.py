@@ -1,4 +1,4 @@
-"""The generated world, the search for Gazebo, and the warden. None of this runs Gazebo."""
+"""The generated world, the search for Gazebo, and the watchdog. None of this runs Gazebo."""
 
 import os
 import shutil
@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 from pcadmm_ros.errors import InputError, RunError
-from pcadmm_ros.ros.gazebo import watchdog as warden
+from pcadmm_ros.ros.gazebo import watchdog
 from pcadmm_ros.ros.gazebo.install import find_install
-from pcadmm_ros.ros.gazebo.sdf import check_scene, pose_period, world_sdf
+from pcadmm_ros.ros.gazebo.sdf import check_playable, pose_period, world_sdf
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.world import World
 
@@ -95,7 +95,7 @@ def test_poses_fall_on_the_steps_of_both_the_physics_and_the_robots(period):
 )
 def test_what_gazebo_cannot_play_is_refused(values, words):
     with pytest.raises(InputError, match=words):
-        check_scene(Settings().updated(values))
+        check_playable(Settings().updated(values))
 
 
 @pytest.fixture
@@ -144,10 +144,10 @@ def test_a_missing_part_is_named_with_its_package(machine, parts, missing):
         find_install()
 
 
-def test_the_warden_ends_a_program_that_ignores_ctrl_c_and_its_child():
+def test_the_watchdog_ends_a_program_that_ignores_ctrl_c_and_its_child():
     stubborn = ['sh', '-c', 'trap "" INT; sleep 100 & echo up; wait']
     with subprocess.Popen(
-        [sys.executable, '-I', '-S', warden.__file__, '0', *stubborn],
+        [sys.executable, '-I', '-S', watchdog.__file__, '0', *stubborn],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
     ) as process:

@@ -125,7 +125,7 @@ def test_the_covariance_stays_honest_when_half_the_fleet_is_gone():
     four.run_until(6)
     assert half == pytest.approx(np.trace(four.answers[0][-1].covariance[0, :2, :2]), rel=0.03)
     assert half > 1.5 * variance()[0]
-    assert trial.swarm.agents[0].solver.census.count == 4
+    assert trial.swarm.agents[0].solver.fleet_size.count == 4
 
 
 @pytest.mark.parametrize('offset', [5, -5, 0.5, -0.5])

@@ -14,7 +14,7 @@ from PIL import Image
 
 from pcadmm_ros.files.results import drawing
 from pcadmm_ros.files.results.drawing import BLACK, BLUE, GRAY, GREEN, ORANGE, PALE, RED, Axes
-from pcadmm_ros.files.results.plot_data import Scene
+from pcadmm_ros.files.results.plot_data import PlotData
 from pcadmm_ros.sim.tracking import TrackingRun
 from pcadmm_ros.tracking.measurements import sees_target
 
@@ -32,7 +32,7 @@ def draw_animation(path: Path, run: TrackingRun) -> None:
     period = run.settings.period
     stride = max(1, round(FRAME_TIME / period), math.ceil(len(run.tracks.t) / MAX_FRAMES))
     seconds = stride * period if stride * period <= MAX_FRAME_TIME else FRAME_TIME
-    first, *rest = _changes(_frames(Scene.of(run), stride))
+    first, *rest = _changes(_frames(PlotData.of(run), stride))
     timing: dict[str, Any] = {'duration': round(1000 * seconds), 'loop': 0}
     overlay: dict[str, Any] = {'transparency': UNCHANGED, 'disposal': 1, 'optimize': False}
     first.save(path, 'GIF', save_all=True, append_images=rest, **timing, **overlay)
@@ -57,13 +57,13 @@ def _changes(frames: Iterator[Image.Image]) -> Iterator[Image.Image]:
         yield picture
 
 
-def _frames(scene: Scene, stride: int) -> Iterator[Image.Image]:
-    t = scene.run.tracks.t
+def _frames(data: PlotData, stride: int) -> Iterator[Image.Image]:
+    t = data.run.tracks.t
     with drawing.figure(4.4, 4.4, 100) as figure:
         axes = figure.add_axes((0.01, 0.06, 0.98, 0.88))
-        drawing.show_box(axes, scene.box, 0.88 / 0.98)
+        drawing.show_box(axes, data.box, 0.88 / 0.98)
         axes.set_axis_off()
-        cast = _Cast(axes, scene, stride)
+        cast = _Cast(axes, data, stride)
         figure.legend(loc='lower center', ncol=5, borderaxespad=0.2, columnspacing=1.2)
         for artist in cast.artists:
             artist.set_animated(True)
@@ -80,11 +80,11 @@ def _frames(scene: Scene, stride: int) -> Iterator[Image.Image]:
 class _Cast:
     """What moves."""
 
-    def __init__(self, axes: Axes, scene: Scene, stride: int) -> None:
-        self._scene, self._stride = scene, stride
-        rows = scene.run.recording.rows
+    def __init__(self, axes: Axes, data: PlotData, stride: int) -> None:
+        self._data, self._stride = data, stride
+        rows = data.run.recording.rows
         self._readings = rows[sees_target(rows)]
-        size = drawing.marker_area(len(scene.run.settings.robots)) ** 0.5
+        size = drawing.marker_area(len(data.run.settings.robots)) ** 0.5
 
         def line(style: str, color: str, label: str = '', **options: Any) -> Any:
             return axes.plot([], [], style, color=color, label=label, **options)[0]
@@ -97,7 +97,7 @@ class _Cast:
             lines(PALE, 'link', 0.7),
             lines(SIGHT, 'reading', 1.2),
             line('s', GRAY, 'robot', markersize=size, markeredgewidth=0),
-            line('-', ORANGE, 'truth' * (scene.run.truth is not None), linewidth=3),
+            line('-', ORANGE, 'truth' * (data.run.truth is not None), linewidth=3),
             line('-', BLUE, 'estimate', linewidth=1.2),
             lines(RED, '', 1),
             line('o', BLUE, markersize=4, markeredgewidth=0),
@@ -105,21 +105,21 @@ class _Cast:
         ]
 
     def move_to(self, step: int) -> None:
-        scene, t = self._scene, self._scene.run.tracks.t
+        data, t = self._data, self._data.run.tracks.t
         links, sights, robots, truth, estimate, ellipse, each, clock = self.artists
         # The links are most of the ink, so moving the robots in every other frame halves the file.
         held = step - step % (2 * self._stride)
-        positions, linked = scene.robots(held), scene.links(held)
+        positions, linked = data.robots(held), data.links(held)
         links.set_segments(positions[linked] if len(linked) <= MAX_LINKS else [])
-        since = t[step] - self._stride * scene.run.settings.period + 1e-6
+        since = t[step] - self._stride * data.run.settings.period + 1e-6
         start, end = np.searchsorted(self._readings['t'], [since, t[step]], 'right')
         seers = positions[np.unique(self._readings['robot'][start:end])[:MAX_LINKS]]
-        sights.set_segments(np.stack(np.broadcast_arrays(seers, scene.estimate[step]), axis=1))
+        sights.set_segments(np.stack(np.broadcast_arrays(seers, data.estimate[step]), axis=1))
         robots.set_data(*positions.T)
         trail = slice(max(0, step - TRAIL * self._stride), step + 1)
-        truth.set_data(*scene.truth[trail].T)
-        estimate.set_data(*scene.estimate[trail].T)
-        ellipse.set_segments(drawing.ellipses(scene.estimate[[step]], scene.covariance[[step]]))
-        each.set_data(*scene.estimates(step).T)
+        truth.set_data(*data.truth[trail].T)
+        estimate.set_data(*data.estimate[trail].T)
+        ellipse.set_segments(drawing.ellipses(data.estimate[[step]], data.covariance[[step]]))
+        each.set_data(*data.estimates(step).T)
         fleet = drawing.counted(len(positions), 'robot')
         clock.set_text(f'{fleet}, t = {t[step] - t[0]:.1f} s')

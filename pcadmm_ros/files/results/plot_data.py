@@ -15,7 +15,7 @@ FAR = 1e4  # m; beyond this, coordinates are drawn from a round point nearby.
 
 
 @dataclass(frozen=True)
-class Scene:
+class PlotData:
     """Arrays by step, NaN where unknown. Positions count from `origin`."""
 
     run: TrackingRun
@@ -32,7 +32,7 @@ class Scene:
     every_link: Array
 
     @classmethod
-    def of(cls, run: TrackingRun) -> Scene:
+    def of(cls, run: TrackingRun) -> PlotData:
         tracks = run.tracks
         estimate = mean_of_robots(tracks.state[..., :2], tracks.located)
         truth = np.full_like(estimate, np.nan) if run.truth is None else run.truth.at(tracks.t)

@@ -1,4 +1,4 @@
-"""The world node for Gazebo: true poses in; noisy readings, and orders for the extras, out."""
+"""The world node for Gazebo: true poses in; noisy readings and scripted orders out."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import time
 import numpy as np
 from rclpy.node import Node
 
-from pcadmm_ros.ros.gazebo.scripted_models import Extras
+from pcadmm_ros.ros.gazebo.scripted_models import ScriptedModels
 from pcadmm_ros.ros.gazebo.sdf import pose_period
 from pcadmm_ros.ros.gazebo.simulator import Simulator
 from pcadmm_ros.ros.gazebo.snapshots import Snapshot, Snapshots
@@ -26,7 +26,7 @@ class GazeboNode(Senses):
         super().__init__(node, settings, keep)
         self._simulator = simulator
         self._snapshots = Snapshots(node, settings)
-        self._extras = Extras(node, settings)
+        self._scripted = ScriptedModels(node, settings)
         self._interval = pose_period(settings)
         self._deadline = time.monotonic() + START_WITHIN
         self._started = self._moved = False
@@ -44,7 +44,7 @@ class GazeboNode(Senses):
         if not self._started:
             poses_come = bool(self._snapshots.take())
             self.failure = self.failure or self._start_failure()
-            self._started = poses_come and self._extras.heard and not self.failure
+            self._started = poses_come and self._scripted.heard and not self.failure
 
     def tick(self, now: float) -> float:
         if not self._newest - self._interval < now < self._newest + self._interval:
@@ -68,11 +68,11 @@ class GazeboNode(Senses):
             self.report(t, poses, (*target[:2], *velocity))
         else:
             for robot, pose in enumerate(poses.tolist()):
-                self.feed.pose(robot, t, *pose)
+                self.publisher.pose(robot, t, *pose)
 
     def _drive(self, snapshot: Snapshot) -> None:
         first = self._first or snapshot
-        self._extras.drive(snapshot.t - first.t, snapshot.poses, snapshot.target)
+        self._scripted.drive(snapshot.t - first.t, snapshot.poses, snapshot.target)
         if not self._moved and snapshot.t - first.t > MOVE_WITHIN:
             self._moved = True
             self.failure = self.failure or self._motion_failure(first, snapshot)
@@ -91,7 +91,7 @@ class GazeboNode(Senses):
         return simulator.plugin_failure()
 
     def _motion_failure(self, first: Snapshot, last: Snapshot) -> str:
-        patrols = np.abs(last.poses - first.poses)[list(self._extras.patrols), :2]
+        patrols = np.abs(last.poses - first.poses)[list(self._scripted.patrols), :2]
         if math.dist(first.target[:2], last.target[:2]) < LEAST_MOTION:
             still, plugins = 'the target does', 'Physics and VelocityControl'
         elif patrols.size and patrols.max() < LEAST_MOTION:

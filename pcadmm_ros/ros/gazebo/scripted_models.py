@@ -21,7 +21,7 @@ GAIN = 1.5  # 1/s, on the distance from where a model should be.
 MAX_CATCH_UP = 0.5  # m; a model that is farther off comes back no faster.
 
 
-class Extras:
+class ScriptedModels:
     """As in `World`, a robot patrols until something else commands it."""
 
     def __init__(self, node: Node, settings: Settings) -> None:

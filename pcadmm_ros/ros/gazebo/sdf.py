@@ -34,7 +34,7 @@ def pose_period(settings: Settings) -> float:
     return settings.period / math.ceil(settings.period / SENSING_PERIOD - 1e-9)
 
 
-def check_scene(settings: Settings) -> None:
+def check_playable(settings: Settings) -> None:
     """Refuse settings that Gazebo cannot play."""
     if not settings.tracking:
         raise InputError(f'Gazebo plays problem:=tracking; run {settings.problem} with swarm')

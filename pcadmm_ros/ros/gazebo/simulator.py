@@ -11,7 +11,7 @@ from pathlib import Path
 
 import yaml
 
-from pcadmm_ros.ros.gazebo import watchdog as warden
+from pcadmm_ros.ros.gazebo import watchdog
 from pcadmm_ros.ros.gazebo.bridge import bridge_config
 from pcadmm_ros.ros.gazebo.install import Install
 from pcadmm_ros.ros.gazebo.sdf import world_sdf
@@ -33,8 +33,8 @@ class Program:
         self.name = name
         with tempfile.NamedTemporaryFile(dir=folder, suffix='.log', delete=False) as log:
             self._log = Path(log.name)
-            self._warden = subprocess.Popen(
-                [sys.executable, '-I', '-S', warden.__file__, str(niceness), *command],
+            self._watchdog = subprocess.Popen(
+                [sys.executable, '-I', '-S', watchdog.__file__, str(niceness), *command],
                 cwd=folder,
                 stdin=subprocess.PIPE,
                 stdout=log,
@@ -43,7 +43,7 @@ class Program:
 
     @property
     def status(self) -> int | None:
-        return self._warden.poll()
+        return self._watchdog.poll()
 
     def output(self) -> str:
         return COLOR.sub('', self._log.read_text(errors='replace'))
@@ -53,11 +53,11 @@ class Program:
         return '\n  '.join([f'\n{self.name} said:', *lines]) if lines else ''
 
     def dismiss(self) -> None:
-        if self._warden.stdin:
-            self._warden.stdin.close()
+        if self._watchdog.stdin:
+            self._watchdog.stdin.close()
 
     def wait(self) -> None:
-        self._warden.wait()
+        self._watchdog.wait()
 
 
 class Simulator:

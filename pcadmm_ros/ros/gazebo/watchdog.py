@@ -1,4 +1,4 @@
-"""`warden.py NICENESS COMMAND...` runs a command, and ends it and its children once stdin closes.
+"""`watchdog.py NICENESS COMMAND...` runs a command, and ends it and its children once stdin closes.
 
 So nothing is left even if the parent is killed. This file is run as a script and imports only the
 standard library.

@@ -13,7 +13,7 @@ from pcadmm_ros.messages.cdr import split_time
 from pcadmm_ros.network.agent import Agent
 from pcadmm_ros.network.health import GRACE, Problem
 from pcadmm_ros.ros.node.clock import Clock
-from pcadmm_ros.ros.node.health_checks import Checkup
+from pcadmm_ros.ros.node.health_checks import HealthChecks
 from pcadmm_ros.ros.node.robot import Robot
 from pcadmm_ros.ros.node.topics import publisher
 
@@ -28,7 +28,7 @@ class Diagnostics:
         self._agent = agent
         self._robots = robots
         self._clock = clock
-        self._checkups = [Checkup(agent, robot, row) for row, robot in enumerate(robots)]
+        self._checks = [HealthChecks(agent, robot, row) for row, robot in enumerate(robots)]
         self._publisher = publisher(robots[0].node, 'diagnostic_msgs/msg/DiagnosticArray', TOPIC)
         self._logged: dict[tuple[str, str], float] = {}
         self._last = -math.inf
@@ -49,7 +49,7 @@ class Diagnostics:
         else:
             self._running_since = min(self._running_since, wall)
             settled = wall - self._running_since > max(GRACE, 4 * self._agent.settings.period)
-            problems = [list(checkup.problems(now, settled)) for checkup in self._checkups]
+            problems = [list(checks.problems(now, settled)) for checks in self._checks]
         self._log(problems, wall)
         if self._publisher.get_subscription_count():
             self._publish(problems, now or 0.0)
@@ -67,9 +67,9 @@ class Diagnostics:
     def _publish(self, problems: list[list[Problem]], now: float) -> None:
         message = DiagnosticArray()
         message.header.stamp.sec, message.header.stamp.nanosec = split_time(now)
-        rows = zip(self._robots, self._checkups, problems, self._agent.disagreement(), strict=True)
-        for robot, checkup, own, disagreement in rows:
-            values = checkup.values(disagreement)
+        rows = zip(self._robots, self._checks, problems, self._agent.disagreement(), strict=True)
+        for robot, checks, own, disagreement in rows:
+            values = checks.values(disagreement)
             values |= {f'problem {number}': item.text for number, item in enumerate(own, 1)}
             level = DiagnosticStatus.WARN if own else DiagnosticStatus.OK
             message.status.append(

@@ -22,7 +22,7 @@ REMEDIES = {
 }
 
 
-class Checkup:
+class HealthChecks:
     def __init__(self, agent: Agent[Any], robot: Robot, row: int) -> None:
         self._agent = agent
         self._robot = robot
@@ -78,7 +78,7 @@ class Checkup:
         }
         if isinstance(agent.solver, Tracker):
             values['measurements_used'] = str(agent.solver.used[self._row])
-            values['fleet_size'] = f'{agent.solver.census.count[self._row]:.0f}'
+            values['fleet_size'] = f'{agent.solver.fleet_size.count[self._row]:.0f}'
         shown = live if agent.settings.topology == 'radio' else peers
         return values | {f'link {names[peer.sender]}': describe_link(peer) for peer in shown}
 

@@ -24,7 +24,7 @@ from pcadmm_ros.ros.node.loop import Loop, Task
 from pcadmm_ros.ros.node.markers import Markers
 from pcadmm_ros.ros.node.robot import Robot, odometry_values
 from pcadmm_ros.ros.node.topics import Mailbox
-from pcadmm_ros.ros.node.transport import Wire
+from pcadmm_ros.ros.node.transport import Transport
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.tracking.frames import Pose
 from pcadmm_ros.tracking.measurement_model import CALIBRATION
@@ -50,7 +50,7 @@ class Host(Task):
                 raise KeyboardInterrupt
             shared = self.robots[0].transforms if self.robots else None
             self.robots.append(Robot(loop, settings, index, shared, self._note_change))
-        self._wire = Wire(self.agent, self.robots)
+        self._transport = Transport(self.agent, self.robots)
         self._diagnostics = Diagnostics(self.agent, self.robots, loop.clock)
         self._presence = Presence(self.robots[0].node, settings)
         self._markers = Markers(self.robots[0].node, settings)
@@ -60,16 +60,16 @@ class Host(Task):
     def tick(self, now: float) -> float:
         agent = self.agent
         if agent.step_due(now) and not agent.busy:
-            self._wire.begin_step(now)
+            self._transport.begin_step(now)
             self._sense(now)
         elif agent.busy:
-            self._wire.receive(now)
+            self._transport.receive(now)
         output = agent.advance(now)
         if agent.resets != self._resets:
             self._forget()
         if output is None:
-            return min(agent.wake_at, self._wire.next_arrival) if agent.busy else agent.wake_at
-        self._wire.send(output.packets, now)
+            return min(agent.wake_at, self._transport.next_arrival) if agent.busy else agent.wake_at
+        self._transport.send(output.packets, now)
         if output.step is not None:
             self._publish(step_time(output.step, self._settings.period), agent.answer, now)
         return now
@@ -78,7 +78,7 @@ class Host(Task):
         self._diagnostics.attend()
 
     def awaited(self) -> Sequence[Mailbox]:
-        return self._wire.awaited() if self.agent.busy else ()
+        return self._transport.awaited() if self.agent.busy else ()
 
     def halt(self) -> None:
         drivers = [robot.driver for robot in self.robots if robot.driver]
@@ -105,7 +105,7 @@ class Host(Task):
     def _forget(self) -> None:
         self._resets = self.agent.resets
         self._recalibrate = True
-        self._wire.forget()
+        self._transport.forget()
         self.robots[0].transforms.forget()
         for robot in self.robots:
             robot.inputs.forget()

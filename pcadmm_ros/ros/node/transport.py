@@ -15,7 +15,7 @@ from pcadmm_ros.ros.node.topics import Mailbox
 from pcadmm_ros.sim.faults import Channel, faults_of
 
 
-class Wire:
+class Transport:
     def __init__(self, agent: Agent[Any], robots: Sequence[Robot]) -> None:
         settings = agent.settings
         self._agent = agent

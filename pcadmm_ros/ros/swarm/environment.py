@@ -11,7 +11,7 @@ from pcadmm_ros.tracking.measurements import measurements
 MAX_LOGGED_ROWS = 10_000_000
 
 
-class Source(Task):
+class Environment(Task):
     """The base class feeds nothing, as on a machine whose world runs elsewhere."""
 
     finished = False
@@ -25,11 +25,11 @@ class Source(Task):
 
     @property
     def ready(self) -> bool:
-        """Whether the run may begin, as far as the source is concerned."""
+        """Whether the run may begin, as far as the environment is concerned."""
         return True
 
     def close(self) -> None:
-        """Stop whatever the source has started."""
+        """Stop whatever the environment has started."""
 
     def log(self, rows: Array) -> None:
         """Keep poses and readings for the recording, if one is wanted."""

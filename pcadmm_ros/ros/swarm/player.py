@@ -8,8 +8,8 @@ import numpy as np
 from rclpy.node import Node
 
 from pcadmm_ros.core.steps import step_after, step_time
-from pcadmm_ros.ros.swarm.environment import Source
-from pcadmm_ros.ros.swarm.sensor_publisher import Feed, input_of
+from pcadmm_ros.ros.swarm.environment import Environment
+from pcadmm_ros.ros.swarm.sensor_publisher import SensorPublisher, input_of
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.tracking.measurements import Recording
 
@@ -17,7 +17,7 @@ RUN_UP = 1.0  # s for the robots to find each other.
 BATCH = 0.004  # s; rows closer together than this go out in one wake-up.
 
 
-class Player(Source):
+class Player(Environment):
     def __init__(self, node: Node, settings: Settings, recording: Recording, steps: range) -> None:
         super().__init__()
         self._period = settings.period
@@ -33,11 +33,11 @@ class Player(Source):
         for row in rows[np.unique(kinds, return_index=True)[1]]:
             if name := input_of(row):
                 inputs.add((int(row['robot']), name))
-        self._feed = Feed(node, settings, inputs)
+        self._publisher = SensorPublisher(node, settings, inputs)
 
     @property
     def ready(self) -> bool:
-        return self._feed.heard
+        return self._publisher.heard
 
     def tick(self, now: float) -> float:
         if self.shift is None:
@@ -51,8 +51,8 @@ class Player(Source):
         for t, robot, x, y, yaw in posed[
             ['t', 'robot', 'robot_x', 'robot_y', 'robot_yaw']
         ].tolist():
-            self._feed.pose(robot, t, x, y, 0.0 if math.isnan(yaw) else yaw)
-        self._feed.readings(rows)
+            self._publisher.pose(robot, t, x, y, 0.0 if math.isnan(yaw) else yaw)
+        self._publisher.readings(rows)
         if self._next < len(self._rows):
             return self._rows['t'][self._next] + moved - BATCH / 2
         last = step_time(self._steps.stop + self.shift + 1, self._period)

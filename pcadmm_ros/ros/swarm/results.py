@@ -29,7 +29,7 @@ def tracks_of(outcome: Outcome, settings: Settings, steps: Sequence[int], shift:
 
 def tracking_run(outcome: Outcome, settings: Settings, graph: nx.Graph) -> TrackingRun:
     steps = sorted(outcome.monitor.history)
-    recording = Recording(settings.robots, outcome.source.logged())
+    recording = Recording(settings.robots, outcome.environment.logged())
     samples = np.array(sorted(outcome.monitor.truth))
     truth = Truth(samples[:, 0], samples[:, 1:]) if len(samples) else None
     paths = robot_paths(recording, steps, settings.period)

@@ -27,8 +27,8 @@ INPUT_OF_SENSOR = {
 QOS = QoSProfile(depth=100)
 
 
-def as_fed(settings: Settings) -> Settings:
-    """Return the settings of robots that a `Feed` serves: all it sends is in the shared frame."""
+def as_simulated(settings: Settings) -> Settings:
+    """Return the settings for sensors that publish on the default topics, in the shared frame."""
     topics = {f'{name}_topic': 'odom' if name == 'pose' else name for name in TOPIC_TYPES}
     return settings.updated(topics | dict.fromkeys(['start_pose', 'fixed_pose', 'sensor_offset']))
 
@@ -39,7 +39,7 @@ def input_of(row: Any) -> str | None:
     return 'detection' if ranged and aimed else 'range' if ranged else 'bearing' if aimed else None
 
 
-class Feed:
+class SensorPublisher:
     def __init__(self, node: Node, settings: Settings, inputs: Collection[tuple[int, str]]) -> None:
         """`inputs` holds each robot and input that there will be messages for."""
         self._settings = settings

@@ -1,4 +1,4 @@
-"""One run of a swarm over ROS: its workers, the source that feeds them, and the monitor."""
+"""One run of a swarm over ROS: its workers, the environment that feeds them, and the monitor."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from rclpy.node import Node
 from pcadmm_ros.core.paper_problem import PaperCosts
 from pcadmm_ros.ros.node.loop import Loop, Task
 from pcadmm_ros.ros.requirements import describe_discovery
-from pcadmm_ros.ros.swarm.environment import Source
+from pcadmm_ros.ros.swarm.environment import Environment
 from pcadmm_ros.ros.swarm.monitor import Monitor
 from pcadmm_ros.ros.swarm.processes import Workers, divide
 from pcadmm_ros.settings import Settings
@@ -28,7 +28,7 @@ View = Callable[[float, dict[str, Any]], None]
 
 @dataclass(frozen=True)
 class Outcome:
-    source: Source
+    environment: Environment
     monitor: Monitor
     robots: list[int]
     """Those of this machine."""
@@ -39,11 +39,16 @@ class Supervisor(Task):
     """Ends the run when its time is up or a part of it fails, and keeps the view fresh."""
 
     def __init__(
-        self, settings: Settings, workers: Workers, source: Source, monitor: Monitor, view: View
+        self,
+        settings: Settings,
+        workers: Workers,
+        environment: Environment,
+        monitor: Monitor,
+        view: View,
     ) -> None:
         self._settings = settings
         self._workers = workers
-        self._source = source
+        self._environment = environment
         self._monitor = monitor
         self._view = view
         self._last: float | None = None
@@ -62,7 +67,7 @@ class Supervisor(Task):
         wall = time.monotonic()
         if wall >= self._next_check:
             self._next_check = wall + 0.3
-            self.failure = self._workers.failure() or self._source.failure
+            self.failure = self._workers.failure() or self._environment.failure
         if wall >= self._next_view:
             self._next_view = wall + max(VIEW_INTERVAL, self._settings.period)
             figures = self._monitor.recent()
@@ -71,18 +76,18 @@ class Supervisor(Task):
 
     def done(self) -> bool:
         over = self.elapsed >= (self._settings.duration or math.inf)
-        return over or self._source.finished or bool(self.failure)
+        return over or self._environment.finished or bool(self.failure)
 
 
 def run_swarm(
     settings: Settings,
     graph: nx.Graph,
-    make_source: Callable[[Node], Source],
+    make_environment: Callable[[Node], Environment],
     view: View,
     keep: bool,
     ros_arguments: Sequence[str] = (),
 ) -> Outcome:
-    """Run until Ctrl-C, the duration or the source's end. `keep` keeps every answer."""
+    """Run until Ctrl-C, the duration or the environment's end. `keep` keeps every answer."""
     parts = divide(settings)
     robots = [robot for part in parts for robot in part]
     optimum = PaperCosts.draw(settings).optimum if settings.problem == 'paper' else None
@@ -91,21 +96,21 @@ def run_swarm(
         Loop(settings, ros_arguments) as loop,
     ):
         node = loop.node('world' if settings.machine == 0 else f'monitor_{settings.machine}')
-        source = make_source(node)
+        environment = make_environment(node)
         try:
             monitor = Monitor(node, settings, robots, keep, optimum)
-            supervisor = Supervisor(settings, workers, source, monitor, view)
-            failure = _wait_until_ready(loop, workers, source)
+            supervisor = Supervisor(settings, workers, environment, monitor, view)
+            failure = _wait_until_ready(loop, workers, environment)
             if not failure:
                 workers.go()
-                loop.run([source, monitor, supervisor], supervisor.done)
+                loop.run([environment, monitor, supervisor], supervisor.done)
                 # A signal to the whole group ends the workers too, which is no failure.
                 failure = '' if loop.stopping else supervisor.failure
                 if now := loop.clock.now():
                     monitor.flush(now)
         finally:
             workers.hang_up()
-            source.close()
+            environment.close()
     summary = {
         'robots': len(robots),
         'duration': supervisor.elapsed,
@@ -113,19 +118,21 @@ def run_swarm(
         **monitor.figures(),
         **workers.totals(),
     }
-    return Outcome(source, monitor, robots, summary | ({'failure': failure} if failure else {}))
+    return Outcome(
+        environment, monitor, robots, summary | ({'failure': failure} if failure else {})
+    )
 
 
-def _wait_until_ready(loop: Loop, workers: Workers, source: Source) -> str:
+def _wait_until_ready(loop: Loop, workers: Workers, environment: Environment) -> str:
     deadline = time.monotonic() + READY_WITHIN
-    while not (workers.ready() and source.ready):
-        failure = workers.failure() or source.failure
+    while not (workers.ready() and environment.ready):
+        failure = workers.failure() or environment.failure
         if loop.stopping or failure:
             return '' if loop.stopping else failure
         if time.monotonic() > deadline:
             return (
                 f'the nodes did not find each other in {READY_WITHIN:.0f} s; {describe_discovery()}'
             )
-        source.attend()
+        environment.attend()
         time.sleep(0.05)
     return ''

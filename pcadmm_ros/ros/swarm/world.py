@@ -14,8 +14,8 @@ from pcadmm_ros.messages import cdr
 from pcadmm_ros.ros.node.driver import uses_stamped
 from pcadmm_ros.ros.node.markers import Markers
 from pcadmm_ros.ros.node.topics import Mailbox, freshest, message_class, publisher
-from pcadmm_ros.ros.swarm.environment import Source
-from pcadmm_ros.ros.swarm.sensor_publisher import INPUT_OF_SENSOR, Feed
+from pcadmm_ros.ros.swarm.environment import Environment
+from pcadmm_ros.ros.swarm.sensor_publisher import INPUT_OF_SENSOR, SensorPublisher
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.tracking import roll_call
 from pcadmm_ros.sim.world import Sensors, World
@@ -24,7 +24,7 @@ TRUTH_TOPIC = '/target/odom'
 LEAD = 0.03  # s; sensors report this long before a step, so that it can use them.
 
 
-class Senses(Source):
+class Senses(Environment):
     """Publishes each robot's pose and readings, and the truth, from a world's true state."""
 
     def __init__(self, node: Node, settings: Settings, keep: bool) -> None:
@@ -34,23 +34,23 @@ class Senses(Source):
         kinds = enumerate(settings.each('sensor') if settings.tracking else [])
         inputs = [(robot, INPUT_OF_SENSOR[kind]) for robot, kind in kinds if kind != 'none']
         poses = [(robot, 'pose') for robot in range(len(settings.robots))]
-        self.feed = Feed(node, settings, poses + inputs)
+        self.publisher = SensorPublisher(node, settings, poses + inputs)
         self._truth = publisher(node, cdr.ODOMETRY, TRUTH_TOPIC)
         self._markers = Markers(node, settings)
 
     @property
     def ready(self) -> bool:
         """Other machines may start at any time, so a shared swarm waits for no one."""
-        return self._settings.machines > 1 or not self._settings.tracking or self.feed.heard
+        return self._settings.machines > 1 or not self._settings.tracking or self.publisher.heard
 
     def report(self, t: float, poses: Array, target: Sequence[float]) -> None:
         """`poses` has x, y, yaw for each robot, and `target` is x, y, vx, vy."""
         for robot, pose in enumerate(poses.tolist()):
-            self.feed.pose(robot, t, *pose)
+            self.publisher.pose(robot, t, *pose)
         if not self._settings.tracking:
             return
         rows = self._sensors.read(t, poses, np.asarray(target))
-        self.feed.readings(rows)
+        self.publisher.readings(rows)
         position = (*target[:2], self._settings.target_height)
         values = (*position, 0, 0, 0, 1, *[0] * 36, *target[2:])
         truth = cdr.Stamped(t, self._settings.frame, values, 'target')
