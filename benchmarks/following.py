@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from pcadmm_ros.network.graphs import geometric
+from pcadmm_ros.network.graphs import geometric, posts
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.tracking import simulate_world
-from pcadmm_ros.sim.world import posts
 
 DURATION = 60.0  # s
 GATHERING = 5.0  # s; the target may start on top of a robot.

@@ -26,7 +26,6 @@ from pcadmm_ros.files.config.topology import load_graph
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.engine import Engine
 from pcadmm_ros.sim.optimization import optimize
-from pcadmm_ros.sim.world import posts
 
 STEPS = 200
 TVOPT_ROUNDS = 5
@@ -42,7 +41,7 @@ def measure() -> dict[str, Any]:
     second run gives the cost a proximal that stops at our tolerance, which its ADMM cannot ask for.
     """
     settings = Settings().updated({'problem': 'paper'})
-    graph, plain = load_graph(settings, posts(settings)), settings.updated(PLAIN)
+    graph, plain = load_graph(settings), settings.updated(PLAIN)
     rounds = STEPS * settings.rounds
     figures: dict[str, Any] = {
         'round_us': _microseconds(partial(_ours, settings, graph)) / rounds,

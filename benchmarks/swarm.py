@@ -10,9 +10,8 @@ from typing import Any
 
 from measuring import PCADMM, load, running, wait_for_line
 
-from pcadmm_ros.network.graphs import named_topology
+from pcadmm_ros.network.graphs import named_topology, posts
 from pcadmm_ros.settings import Settings
-from pcadmm_ros.sim.world import posts
 
 
 def swarm(*settings: str) -> dict[str, Any]:

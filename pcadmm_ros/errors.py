@@ -1,5 +1,8 @@
 """The failures that reach users. Each message names the cause and the remedy."""
 
+import difflib
+from collections.abc import Iterable
+
 
 class InputError(ValueError):
     """A bad setting or an unreadable file. Commands exit with status 2."""
@@ -11,3 +14,15 @@ class RunError(RuntimeError):
 
 class CostError(RunError, ValueError):
     """A user's cost raised, returned something unusable or is not convex."""
+
+
+def some(names: Iterable[str], most: int = 8) -> str:
+    names = list(names)
+    rest = [f'and {len(names) - most} more'] * (len(names) > most)
+    return ', '.join(names[:most] + rest)
+
+
+def nearest(name: str, names: Iterable[str], cutoff: float = 0.6) -> str | None:
+    folded = {other.casefold(): other for other in names}
+    near = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=cutoff)
+    return folded[near[0]] if near else None

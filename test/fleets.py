@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pcadmm_ros.network.graphs import named_topology
+from pcadmm_ros.network.graphs import named_topology, posts
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.tracking import replay, replay_centrally, simulate_world, steps_of
-from pcadmm_ros.sim.world import posts
 from pcadmm_ros.tracking.tracker import Tracker
 
 

@@ -11,11 +11,12 @@ from pcadmm_ros.cli import swarm
 from pcadmm_ros.cli.call import Call, Summary
 from pcadmm_ros.ros.gazebo.install import find_install
 from pcadmm_ros.ros.gazebo.sdf import check_playable
+from pcadmm_ros.ros.requirements import check_fleet
 
 
 def run(call: Call) -> Summary:
     check_playable(call.settings)
-    swarm.check_fleet(call.settings)
+    check_fleet(call.settings)
     gui = call.settings.gui and _has_display()
     settings = call.settings.updated({'use_sim_time': True, 'gui': gui})
     if settings.machine > 0:

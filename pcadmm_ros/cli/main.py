@@ -109,8 +109,8 @@ def _parser(command: ModuleType | None) -> argparse.ArgumentParser:
 
 def _settings_help() -> str:
     lines = ['settings, as name:=value, with their defaults:']
+    indent = ' ' * 30
     for name, spec in SPECS.items():
         label = f'  {name}:={str(spec.default).lower()}'.ljust(30)
-        text = spec.help + (f' ({spec.unit})' if spec.unit else '')
-        lines += textwrap.wrap(text, 100, initial_indent=label, subsequent_indent=' ' * 30)
+        lines += textwrap.wrap(spec.meaning, 100, initial_indent=label, subsequent_indent=indent)
     return '\n'.join(lines)

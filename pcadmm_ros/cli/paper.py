@@ -15,7 +15,6 @@ from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.experiment import LABELS, Experiment, Lines, run_experiment
 from pcadmm_ros.sim.fleet import STEADY_LOSS
 from pcadmm_ros.sim.paper_trial import Outcome, Trial
-from pcadmm_ros.sim.world import posts
 
 DURATION = 26.0  # s; the half that is scored spans two periods of the printed frequency.
 SEEDS = 10
@@ -54,7 +53,7 @@ def _trial(call: Call) -> Trial:
     instances = [replace(settings, seed=settings.seed + index) for index in range(seeds)]
     duration = settings.duration or (DURATION / 4 if quick else DURATION)
     steps = max(round(duration / settings.period), 2)
-    return Trial(settings, [load_graph(each, posts(each)) for each in instances], steps)
+    return Trial(settings, [load_graph(each) for each in instances], steps)
 
 
 def _check(settings: Settings) -> None:

@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import argparse
 import time
-from difflib import get_close_matches
 
 from pcadmm_ros.cli.call import Call, Summary
 from pcadmm_ros.cli.display import show_summary
 from pcadmm_ros.errors import InputError
-from pcadmm_ros.files.config.problem import load_costs
-from pcadmm_ros.files.config.topology import load_graph
+from pcadmm_ros.files.config.roster import not_a_robot
 from pcadmm_ros.files.results.output import write_summary
-from pcadmm_ros.ros.requirements import check_for_ros, require_ros
-from pcadmm_ros.sim.world import posts
+from pcadmm_ros.ros.requirements import check_fleet
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,21 +19,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(call: Call) -> Summary:
     settings, name = call.settings, call.options.name
-    check_for_ros(settings)
     if name not in settings.robots:
-        near = get_close_matches(name, settings.robots, 1)
-        remedy = f'did you mean {near[0]}? Otherwise add it' if near else 'add it'
-        raise InputError(f'{name!r} is not in the fleet; {remedy} to robots in the --config file')
+        raise InputError(not_a_robot(name, settings.robots))
     index = settings.robots.index(name)
-    graph = load_graph(settings, posts(settings))
-    if not settings.tracking:
-        load_costs(settings, [index])
-    require_ros()
+    graph = check_fleet(settings, [index])
     from pcadmm_ros.ros.node.host import Host, serve
     from pcadmm_ros.ros.node.loop import Loop
-    from pcadmm_ros.ros.node.transforms import check_broadcast
 
-    check_broadcast(settings)
     neighbors = ', '.join(settings.robots[peer] for peer in sorted(graph.adj[index]))
     with Loop(settings, call.options.ros_arguments) as loop:
         host = Host(loop, settings, graph.adj, [index])

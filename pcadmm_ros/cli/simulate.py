@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import partial
 
 import networkx as nx
-import numpy as np
 
 from pcadmm_ros.cli.call import Call, Summary
 from pcadmm_ros.cli.display import show_summary
@@ -15,16 +14,16 @@ from pcadmm_ros.core.paper_problem import PaperCosts
 from pcadmm_ros.files.config.problem import load_costs
 from pcadmm_ros.files.config.topology import load_graph
 from pcadmm_ros.files.results.output import write_optimization, write_tracking
+from pcadmm_ros.network.graphs import posts
 from pcadmm_ros.sim.optimization import optimize, second_half
 from pcadmm_ros.sim.tracking import count_readings, replay_centrally, simulate_world
-from pcadmm_ros.sim.world import posts
 
 DURATION = 60.0  # s, where none is set.
 
 
 def run(call: Call) -> Summary:
     settings = call.settings
-    graph = load_graph(settings, posts(settings))
+    graph = load_graph(settings)
     steps = max(round((settings.duration or DURATION) / settings.period), 1)
     summary: Summary = {'problem': settings.problem, 'robots': len(settings.robots), 'steps': steps}
     (_track if settings.tracking else _optimize)(call, graph, steps, summary)
@@ -49,9 +48,8 @@ def _optimize(call: Call, graph: nx.Graph, steps: int, summary: Summary) -> None
     costs = load_costs(settings, everyone)
     progress = partial(call.progress, label='swarm')
     result = optimize(Optimizer(everyone, costs, settings), graph, steps, progress, posts(settings))
-    optimum = None
-    if isinstance(costs, PaperCosts):
-        optimum = np.array([[costs.optimum(t)] for t in result.t])
+    optimum = costs.optima(result.t)[:, None] if isinstance(costs, PaperCosts) else None
+    if optimum is not None:
         summary['error'] = second_half(result.error(optimum))
     summary |= {'disagreement': second_half(result.disagreement), 'packets': result.packets}
     if call.out is not None:

@@ -6,17 +6,13 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
-import numpy as np
 
 from pcadmm_ros.cli.call import Call, Summary
 from pcadmm_ros.cli.display import LiveView, show_summary
 from pcadmm_ros.core.paper_problem import PaperCosts
-from pcadmm_ros.files.config.problem import load_costs
-from pcadmm_ros.files.config.topology import load_graph
 from pcadmm_ros.files.results.output import write_optimization, write_summary, write_tracking
-from pcadmm_ros.ros.requirements import check_for_ros, require_ros
+from pcadmm_ros.ros.requirements import check_fleet
 from pcadmm_ros.settings import Settings
-from pcadmm_ros.sim.world import posts
 
 if TYPE_CHECKING:
     from pcadmm_ros.ros.swarm.environment import Environment
@@ -47,19 +43,6 @@ def run(call: Call, make_environment: MakeEnvironment | None = None) -> Summary:
     return summary
 
 
-def check_fleet(settings: Settings) -> nx.Graph:
-    """Refuse all that can be refused before a node starts, and return the graph."""
-    check_for_ros(settings)
-    graph = load_graph(settings, posts(settings))
-    if not settings.tracking:
-        load_costs(settings, range(len(settings.robots)))
-    require_ros()
-    from pcadmm_ros.ros.node.transforms import check_broadcast
-
-    check_broadcast(settings)
-    return graph
-
-
 def watch(
     call: Call,
     settings: Settings,
@@ -87,19 +70,17 @@ def watch(
 def _write(
     call: Call, settings: Settings, graph: nx.Graph, outcome: Outcome, summary: Summary
 ) -> None:
-    from pcadmm_ros.ros.swarm.results import optimization_run, tracking_run
-
     if call.out is None:
         return
     if settings.tracking and outcome.monitor.history:
-        result = tracking_run(outcome, settings, graph)
+        result = outcome.tracking_run(settings, graph)
         write_tracking(call.out, result, summary, len(result.recording.rows) > 0, call.inputs)
         return
     packets = 2 * graph.number_of_edges() * settings.rounds * outcome.monitor.steps
-    solved = optimization_run(outcome.monitor, settings, packets)
+    solved = outcome.optimization_run(settings, packets)
     if not len(solved.t) or settings.machines > 1:
         write_summary(call.out, summary)
         return
     paper = PaperCosts.draw(settings) if settings.problem == 'paper' else None
-    optimum = np.array([[paper.optimum(t)] for t in solved.t]) if paper else None
+    optimum = paper.optima(solved.t)[:, None] if paper else None
     write_optimization(call.out, solved, optimum, graph, summary, settings.robots)

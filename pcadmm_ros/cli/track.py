@@ -18,11 +18,11 @@ from pcadmm_ros.errors import InputError
 from pcadmm_ros.files.config.topology import load_graph
 from pcadmm_ros.files.recording import read_recording, read_truth
 from pcadmm_ros.files.results.output import write_tracking
+from pcadmm_ros.network.graphs import posts
 from pcadmm_ros.ros.requirements import check_for_ros, require_ros, ros_names
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim import tracking
 from pcadmm_ros.sim.parallel import run_all
-from pcadmm_ros.sim.world import posts
 from pcadmm_ros.tracking.measurements import Recording
 from pcadmm_ros.tracking.tracker import Tracker
 from pcadmm_ros.tracking.tracks import Tracks
@@ -109,7 +109,6 @@ def _over_ros(
     """Return the estimates, and the steps that were played before the end or Ctrl-C."""
     require_ros()
     from pcadmm_ros.ros.swarm.player import Player
-    from pcadmm_ros.ros.swarm.results import tracks_of
     from pcadmm_ros.ros.swarm.sensor_publisher import as_simulated
 
     names = zip(ros_names(settings.robots), settings.robots, strict=True)
@@ -125,4 +124,4 @@ def _over_ros(
     if not outcome.environment.finished:
         last = max(outcome.monitor.history, default=steps.start + shift)
         steps = steps[: max(last - shift - steps.start, 0) + 1]
-    return tracks_of(outcome, settings, steps, shift), steps
+    return outcome.tracks(settings, steps, shift), steps

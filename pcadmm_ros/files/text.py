@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import codecs
-import difflib
 import os
 import re
-from collections.abc import Iterable
 from pathlib import Path
 
-from pcadmm_ros.errors import InputError
+from pcadmm_ros.errors import InputError, nearest
 
 MEGABYTE = 2**20
 MARKS = (  # UTF-32 first, since its little-endian mark begins with UTF-16's.
@@ -54,18 +52,6 @@ def shown(text: str) -> str:
     """Quote a piece of a file, kept short."""
     text = UNDECODED.sub('?', text)
     return repr(text if len(text) <= 60 else text[:57] + '...')
-
-
-def some(names: Iterable[str], most: int = 8) -> str:
-    names = list(names)
-    rest = [f'and {len(names) - most} more'] * (len(names) > most)
-    return ', '.join(names[:most] + rest)
-
-
-def nearest(name: str, names: Iterable[str], cutoff: float = 0.6) -> str | None:
-    folded = {other.casefold(): other for other in names}
-    near = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=cutoff)
-    return folded[near[0]] if near else None
 
 
 def _read_bytes(path: Path, what: str, limit: int) -> bytes:

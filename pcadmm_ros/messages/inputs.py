@@ -38,6 +38,12 @@ Row = tuple[float, ...]
 """The fields of `MEASUREMENT`."""
 
 
+def input_of(distance: float, bearing: float) -> str | None:
+    """Return the input that carries the range or the bearing of a measurement."""
+    ranged, aimed = not math.isnan(distance), not math.isnan(bearing)
+    return 'detection' if ranged and aimed else 'range' if ranged else 'bearing' if aimed else None
+
+
 class RefusedError(ValueError):
     """The text says why a message cannot be used."""
 

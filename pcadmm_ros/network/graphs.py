@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 
@@ -9,7 +10,8 @@ import networkx as nx
 import numpy as np
 
 from pcadmm_ros.core.arrays import Array
-from pcadmm_ros.errors import InputError
+from pcadmm_ros.errors import InputError, some
+from pcadmm_ros.settings import Settings
 
 SHAPES = {
     'ring': nx.cycle_graph,
@@ -18,6 +20,8 @@ SHAPES = {
     'complete': nx.complete_graph,
 }
 TOPOLOGIES = ('geometric', 'radio', *SHAPES)
+SPACING = 4.0  # m; 25 robots fill a square of 20 m.
+JITTER = 0.5  # m
 MAX_LINKS = 2_000_000
 MAX_RADIO_ROBOTS = 100  # Each listens to all the others.
 
@@ -30,6 +34,20 @@ def natural_order(names: Iterable[str]) -> list[str]:
         return [part.zfill(30) if part.isdigit() else part for part in parts], name
 
     return sorted(names, key=key)
+
+
+def posts(settings: Settings) -> Array:
+    """Draw where simulated robots stand: a rough grid that covers the ground for tracking, and
+    for other problems the uniform scatter of the paper's random geometric graph."""
+    count = len(settings.robots)
+    random = np.random.default_rng([settings.seed, 0])
+    if not settings.tracking:
+        return SPACING * math.sqrt(count) * random.uniform(-0.5, 0.5, (count, 2))
+    row, column = np.divmod(np.arange(count), math.ceil(math.sqrt(count)))
+    # Rows run to and fro, so that robots next in the list are next on the ground.
+    column = np.where(row % 2, column.max() - column, column)
+    grid = np.stack([column - column.max() / 2, row - row.max() / 2], axis=1)
+    return SPACING * grid + random.uniform(-JITTER, JITTER, (count, 2))
 
 
 def named_topology(topology: str, positions: Array, radius: float) -> nx.Graph:
@@ -70,15 +88,11 @@ def geometric(positions: Array, radius: float) -> nx.Graph:
 def check_connected(graph: nx.Graph, names: Sequence[str], source: str) -> None:
     parts = sorted(nx.connected_components(graph), key=min)
     if len(parts) > 1:
-        shown = ['{' + _some([names[robot] for robot in sorted(part)]) + '}' for part in parts]
+        shown = ['{' + some([names[robot] for robot in sorted(part)]) + '}' for part in parts]
         raise InputError(
-            f'{source} is disconnected: it has {len(parts)} parts, {_some(shown)}; '
+            f'{source} is disconnected: it has {len(parts)} parts, {some(shown)}; '
             'add links that join them'
         )
-
-
-def _some(items: list[str]) -> str:
-    return ', '.join(items[:8] + ['...'] * (len(items) > 8))
 
 
 def _check_size(links: int) -> None:

@@ -7,14 +7,35 @@ import re
 from collections.abc import Sequence
 from importlib.util import find_spec
 
+import networkx as nx
+
 from pcadmm_ros.errors import InputError, RunError
+from pcadmm_ros.files.config.problem import load_costs
+from pcadmm_ros.files.config.topology import load_graph
 from pcadmm_ros.settings import SPECS, Settings
 
+HAS_TF = find_spec('tf2_ros') is not None
 MAX_NODES = 1000  # In one fleet file.
 MAX_ROUND_RATE = 5000  # Rounds a second.
 NAME = r'[A-Za-z_][A-Za-z0-9_]*'
 NAME_RULE = 'letters, digits and underscores only, no digit first, at most 100 characters'
 TOPIC = re.compile(rf'(/|~/)?{NAME}(/{NAME})*')
+
+
+def check_fleet(settings: Settings, members: Sequence[int] | None = None) -> nx.Graph:
+    """Refuse all that can be refused before the nodes of `members` start; return the graph."""
+    check_for_ros(settings)
+    graph = load_graph(settings)
+    if not settings.tracking:
+        load_costs(settings, members)
+    require_ros()
+    check_broadcast(settings)
+    return graph
+
+
+def check_broadcast(settings: Settings) -> None:
+    if not HAS_TF and any(settings.each('broadcast_tf')):
+        raise InputError('broadcast_tf needs tf2_ros; source a ROS 2 install, or set it to false')
 
 
 def require_ros() -> None:

@@ -5,13 +5,12 @@ ROS parameters, launch arguments, `--help` and docs/settings.md all derive from 
 
 from __future__ import annotations
 
-import difflib
 import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from pcadmm_ros.errors import InputError
+from pcadmm_ros.errors import InputError, nearest
 from pcadmm_ros.settings.kinds import (
     Choice,
     Flag,
@@ -42,6 +41,10 @@ class Spec:
     help: str
     own: bool  # Each robot may have its own value.
     live: bool  # `ros2 param set` may change it on a running robot.
+
+    @property
+    def meaning(self) -> str:
+        return self.help + (f' ({self.unit})' if self.unit else '')
 
 
 def setting(
@@ -292,8 +295,8 @@ SPECS: dict[str, Spec] = {
 def read_value(name: str, value: Any, *, own: bool = False) -> Any:
     """Check one setting, of the fleet or a robot's `own`, and return its value as it was meant."""
     if name not in SPECS:
-        near = difflib.get_close_matches(str(name).lower(), SPECS, n=1, cutoff=0.5)
-        remedy = f'did you mean {near[0]}?' if near else '`pcadmm --help` lists the settings'
+        near = nearest(str(name), SPECS, 0.5)
+        remedy = f'did you mean {near}?' if near else '`pcadmm --help` lists the settings'
         raise InputError(f'unknown setting {name!r}; {remedy}')
     spec = SPECS[name]
     if own and not spec.own:

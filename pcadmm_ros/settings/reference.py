@@ -6,10 +6,9 @@ from pcadmm_ros.settings.catalog import SPECS
 def reference_table() -> str:
     lines = ['| Name | Default | Meaning | Values | Scope |', '| --- | --- | --- | --- | --- |']
     for name, spec in SPECS.items():
-        meaning = spec.help + (f' ({spec.unit})' if spec.unit else '')
         scope = 'robot, live' if spec.live else 'robot' if spec.own else 'fleet'
         default = str(spec.default).lower()
-        lines.append(f'| `{name}` | `{default}` | {meaning} | {spec.kind} | {scope} |')
+        lines.append(f'| `{name}` | `{default}` | {spec.meaning} | {spec.kind} | {scope} |')
     return '\n'.join(lines)
 
 

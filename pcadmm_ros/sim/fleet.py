@@ -11,10 +11,10 @@ from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.core.solver import Answer, Solver
 from pcadmm_ros.core.steps import step_time
 from pcadmm_ros.errors import InputError
+from pcadmm_ros.network.impairments import faults_of
 from pcadmm_ros.network.packet import UNKNOWN
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.engine import Engine
-from pcadmm_ros.sim.faults import faults_of
 from pcadmm_ros.sim.swarm import MemorySwarm
 
 MAX_VALUES = 400_000_000  # Of a run's result: 3.2 GB.

@@ -12,9 +12,10 @@ import networkx as nx
 
 from pcadmm_ros.core.solver import Answer, Solver
 from pcadmm_ros.network.agent import Agent
+from pcadmm_ros.network.impairments import Channel
 from pcadmm_ros.network.peer import Peer
 from pcadmm_ros.settings import Settings
-from pcadmm_ros.sim.faults import Channel, ClockOffset, Crash, Fault, Freeze
+from pcadmm_ros.sim.faults import ClockOffset, Crash, Fault, Freeze
 
 TICK = 1e-6  # s; the least that time moves, whatever rounding does to a clock's offset.
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from pcadmm_ros.control.following import steer
 from pcadmm_ros.core.arrays import Array
+from pcadmm_ros.core.averaging import MetropolisAveraging
 from pcadmm_ros.core.steps import step_after, step_time
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.fleet import Fleet, Progress, check_length
 from pcadmm_ros.sim.world import World
-from pcadmm_ros.tracking.baselines import centralized_filter, consensus_filter
 from pcadmm_ros.tracking.frames import Pose
 from pcadmm_ros.tracking.measurements import Recording, Truth, measurements, place_of, sees_target
 from pcadmm_ros.tracking.tracker import Estimates, Tracker
@@ -117,21 +117,21 @@ def replay(
 def replay_centrally(
     settings: Settings, recording: Recording, steps: range, progress: Progress = iter
 ) -> Tracks:
+    """Run the EKF that one computer with every measurement would: a tracker of one row."""
     alone = replace(
         settings, topology='line', loss=0, delay=0, prediction_rounds=0, correction_rounds=0
     )
-    return replay(
-        centralized_filter(settings), nx.empty_graph(1), alone, recording, steps, progress
-    )
+    return replay(Tracker([0], settings), nx.empty_graph(1), alone, recording, steps, progress)
 
 
 def baseline(
     graph: nx.Graph, settings: Settings, recording: Recording, steps: range, name: str
 ) -> Tracks:
-    """Run one of `BASELINES` on a recording."""
+    """Run one of `BASELINES` on a recording. They share the models, so only the fusion differs."""
     if name == 'centralized':
         return replay_centrally(settings, recording, steps)
-    return replay(consensus_filter(settings), graph, settings, recording, steps)
+    consensus = Tracker(range(len(settings.robots)), settings, MetropolisAveraging)
+    return replay(consensus, graph, settings, recording, steps)
 
 
 def robot_paths(recording: Recording, steps: Sequence[int], period: float) -> Array:

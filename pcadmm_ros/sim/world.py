@@ -7,27 +7,12 @@ import math
 import numpy as np
 
 from pcadmm_ros.core.arrays import Array
+from pcadmm_ros.network.graphs import SPACING, posts
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.tracking.measurements import measurements
 
-SPACING = 4.0  # m; 25 robots fill a square of 20 m.
-JITTER = 0.5  # m
 PATROL_RADIUS = 0.8  # m
 PATROL_SPEED = 0.3  # m/s
-
-
-def posts(settings: Settings) -> Array:
-    """Draw where the robots stand: a rough grid that covers the ground for tracking, and for
-    other problems the uniform scatter of the paper's random geometric graph."""
-    count = len(settings.robots)
-    random = np.random.default_rng([settings.seed, 0])
-    if not settings.tracking:
-        return SPACING * math.sqrt(count) * random.uniform(-0.5, 0.5, (count, 2))
-    row, column = np.divmod(np.arange(count), math.ceil(math.sqrt(count)))
-    # Rows run to and fro, so that robots next in the list are next on the ground.
-    column = np.where(row % 2, column.max() - column, column)
-    grid = np.stack([column - column.max() / 2, row - row.max() / 2], axis=1)
-    return SPACING * grid + random.uniform(-JITTER, JITTER, (count, 2))
 
 
 class TargetPath:

@@ -1,1 +1,1 @@
-"""Target tracking as a time-varying cost, and the filters to judge it by."""
+"""Target tracking as a time-varying cost."""

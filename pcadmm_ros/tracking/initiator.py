@@ -1,4 +1,4 @@
-"""A second opinion on where the target is, which owes nothing to the track."""
+"""Track initialization: a fix of the target's position that owes nothing to the track."""
 
 from __future__ import annotations
 
@@ -11,8 +11,10 @@ from pcadmm_ros.core.links import Links
 from pcadmm_ros.tracking.belief import Belief
 from pcadmm_ros.tracking.measurement_model import lift
 from pcadmm_ros.tracking.measurements import MAX_COORDINATE
+from pcadmm_ros.tracking.state import STATE
 
-WIDTH = 12
+TRIANGLE = STATE.lifted * (STATE.lifted + 1) // 2
+WIDTH = TRIANGLE + 2  # Of the notes: the moments, and two counts.
 MEMORY = 0.3  # s; how long a reading counts.
 SMEAR = 0.25  # m²; allows for the target's motion meanwhile.
 MAX_FIX_VARIANCE = 1e4  # m²
@@ -32,7 +34,7 @@ class Initiator:
 
     def __init__(self, count: int, period: float) -> None:
         self._decay = math.exp(-min(period / MEMORY, 1))
-        self._moments: Array = np.zeros((count, 4, 4))
+        self._moments: Array = np.zeros((count, STATE.lifted, STATE.lifted))
         self._counts: Array = np.zeros((count, 2))
         self._strikes: Array = np.zeros(count)
 
@@ -48,13 +50,16 @@ class Initiator:
         """
         if offset.any():
             near = np.abs(offset).max(axis=1, keepdims=True) < REACH
-            moved = pack(_moved(unpack(theirs[:, :10], 4), offset))
-            theirs = near * np.concatenate([moved, theirs[:, 10:]], axis=1)
+            moved = pack(_moved(unpack(theirs[:, :TRIANGLE], STATE.lifted), offset))
+            theirs = near * np.concatenate([moved, theirs[:, TRIANGLE:]], axis=1)
         ours = self.notes()
         theirs = theirs * self._decay ** np.maximum(age, 0)[:, None]
         mixed = ours + links.total(links.metropolis() * (theirs - ours[links.owner]))
-        mixed *= self._decay**steps * (mixed[:, 10:11] > 1e-9)
-        self._moments, self._counts = _moved(unpack(mixed[:, :10], 4), travel), mixed[:, 10:]
+        mixed *= self._decay**steps * (mixed[:, TRIANGLE, None] > 1e-9)
+        self._moments, self._counts = (
+            _moved(unpack(mixed[:, :TRIANGLE], STATE.lifted), travel),
+            mixed[:, TRIANGLE:],
+        )
 
     def shift(self, offset: Array) -> None:
         """Add `offset` to all positions."""
@@ -73,7 +78,7 @@ class Initiator:
         """
         changed = np.zeros(len(fresh), bool)
         weight, dissent = self._counts.T
-        misfit = _cost(self._moments, prior.mean[:, :2])
+        misfit = _cost(self._moments, prior.mean[:, STATE.position])
         contradicted = dissent > DISSENT * weight
         suspect = prior.located & (contradicted | (misfit > MISFIT * weight))
         # Strikes fade slowly: neighbors may hand a wrong track back for a step or two.

@@ -8,9 +8,10 @@ import numpy as np
 
 from pcadmm_ros.core.arrays import Array, apply, pack
 from pcadmm_ros.settings import Settings
-from pcadmm_ros.tracking.belief import WIDTH, Belief
+from pcadmm_ros.tracking.belief import Belief
 from pcadmm_ros.tracking.motion import ConstantVelocity
 from pcadmm_ros.tracking.sensors import SENSORS, Readings
+from pcadmm_ros.tracking.state import STATE
 
 HUBER = 3.0  # Standard deviations of the innovation beyond which a reading's pull stops growing.
 CONTRADICTION = 5.0  # Standard deviations of the innovation.
@@ -22,7 +23,7 @@ class Terms:
     """What each robot's new measurements add."""
 
     cost: Array  # Coefficients.
-    moments: Array  # For the initiator, shape (robots, 4, 4).
+    moments: Array  # For the initiator, a matrix for each robot.
     counts: Array  # Of the constraints, and of those that contradict the track.
 
 
@@ -40,7 +41,8 @@ class MeasurementModel:
     def weigh(self, rows: Array, owner: Array, prior: Belief, t: float, origin: Array) -> Terms:
         """`owner` is the row of `prior`, a belief at time t, that each measurement goes to."""
         count = len(prior.mean)
-        terms = Terms(np.zeros((count, WIDTH)), np.zeros((count, 4, 4)), np.zeros((count, 2)))
+        shapes = [STATE.coefficients], [STATE.lifted] * 2, [2]
+        terms = Terms(*(np.zeros((count, *shape)) for shape in shapes))
         if not len(rows):
             return terms
         lead = rows['t'] - t
@@ -55,7 +57,9 @@ class MeasurementModel:
             cost, surprise = self._cost(constraints, some, lead[mine])
             np.add.at(terms.cost, who, cost)
             # The initiator knows no stamps, so it gets each reading moved up to time t.
-            moved = sensor.lifted(some, constraints) @ lift(-lead[mine, None] * prior.mean[who, 2:])
+            moved = sensor.lifted(some, constraints) @ lift(
+                -lead[mine, None] * prior.mean[who, STATE.velocity]
+            )
             np.add.at(terms.moments, who, moved.transpose(0, 2, 1) @ moved)
             contradicts = surprise.max(axis=1, keepdims=True) > CONTRADICTION
             np.add.at(terms.counts, who, surprise.shape[1] * (contradicts | [True, False]))
@@ -67,7 +71,8 @@ class MeasurementModel:
         bias, height, range_sd, bearing_sd, position_sd = self._table[rows['robot']].T
         stated = np.array([rows['cov_xx'], rows['cov_xy'], rows['cov_yy']]).T
         assumed = position_sd[:, None] ** 2 * np.array([1.0, 0, 1])
-        back = np.eye(2, 4) + lead[:, None, None] * np.eye(2, 4, 2)
+        state = np.eye(STATE.size)
+        back = state[STATE.position] + lead[:, None, None] * state[STATE.velocity]
         return Readings(
             at=np.array([rows['robot_x'], rows['robot_y']]).T - origin,
             range=rows['range'] - bias,
@@ -84,7 +89,7 @@ class MeasurementModel:
 
     def _cost(self, constraints: Array, readings: Readings, lead: Array) -> tuple[Array, Array]:
         """Return each reading's coefficients, and its innovations in standard deviations."""
-        h, value = constraints[..., :2], constraints[..., 2]
+        h, value = constraints[..., :-1], constraints[..., -1]
         variance = 1 + self._motion.wander(lead)[:, None] * (h * h).sum(axis=2)
         deviation = np.sqrt(variance + ((h @ readings.guess_covariance) * h).sum(axis=2))
         surprise = np.abs(value - apply(h, readings.guess)) / deviation
@@ -96,8 +101,8 @@ class MeasurementModel:
 
 def lift(offset: Array) -> Array:
     """Return the maps from (x, y, x² + y², 1) to the same for each position less `offset`."""
-    maps = np.tile(np.eye(4), (len(offset), 1, 1))
-    maps[:, :2, 3] = -offset
-    maps[:, 2, :2] = -2 * offset
-    maps[:, 2, 3] = (offset * offset).sum(axis=1)
+    maps = np.tile(np.eye(STATE.lifted), (len(offset), 1, 1))
+    maps[:, :-2, -1] = -offset
+    maps[:, -2, :-2] = -2 * offset
+    maps[:, -2, -1] = (offset * offset).sum(axis=1)
     return maps

@@ -8,10 +8,11 @@ import numpy as np
 
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.tracking.belief import Belief
+from pcadmm_ros.tracking.state import STATE
 
 
 class ConstantVelocity:
-    """Constant velocity in the plane, with white acceleration of spectral density `noise`."""
+    """Constant velocity, with white acceleration of spectral density `noise`."""
 
     def __init__(self, noise: float) -> None:
         self.noise = noise
@@ -32,4 +33,4 @@ class ConstantVelocity:
 def _matrices(dt: float) -> tuple[Array, Array]:
     transition = np.array([[1, dt], [0, 1]])
     noise = np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
-    return np.kron(transition, np.eye(2)), np.kron(noise, np.eye(2))
+    return np.kron(transition, np.eye(STATE.dimensions)), np.kron(noise, np.eye(STATE.dimensions))

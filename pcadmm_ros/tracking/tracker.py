@@ -15,21 +15,20 @@ from pcadmm_ros.core.solver import Solver
 from pcadmm_ros.core.steps import step_time
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.tracking import initiator
-from pcadmm_ros.tracking.belief import WIDTH, Belief, information_of, shifted
+from pcadmm_ros.tracking.belief import Belief, information_of, shifted
 from pcadmm_ros.tracking.fleet_size import FleetSize
 from pcadmm_ros.tracking.measurement_model import MeasurementModel
 from pcadmm_ros.tracking.measurements import measurements, place_of, sees_target
 from pcadmm_ros.tracking.motion import ConstantVelocity
+from pcadmm_ros.tracking.state import STATE
 
 NEVER = -1e12  # s
 GRID = 256.0  # m; the origin of the arithmetic stays on this grid, near the target.
 MAX_LATENESS = 2.0  # s, beyond a period; older measurements are refused.
 LEAST_SHARE = 0.1  # Of its prior information, that the rounds must leave a robot.
-ORIGIN, MOMENTS, FLEET_SIZE = (
-    slice(2),
-    slice(2, 2 + initiator.WIDTH),
-    slice(2 + initiator.WIDTH, None),
-)
+WIDTH = STATE.coefficients
+ORIGIN, MOMENTS = STATE.position, slice(STATE.dimensions, STATE.dimensions + initiator.WIDTH)
+FLEET_SIZE = slice(MOMENTS.stop, None)
 
 
 @dataclass(frozen=True)
@@ -79,7 +78,7 @@ class Tracker(Solver[Estimates]):
         self._waiting = measurements()
         self._step: int | None = None
         self._t = 0.0
-        self._origin: Array = np.zeros(2)
+        self._origin: Array = np.zeros(STATE.dimensions)
         self._measured_at = self._measured_before = np.full((count, 1), NEVER)
         self._hinted = np.full(count, settings.target_start is not None)
         self._prior = self._own = Belief.blank(count).cost()
@@ -116,7 +115,7 @@ class Tracker(Solver[Estimates]):
             self._theirs[:, MOMENTS],
             self._offsets(),
             last_step - self._their_step,
-            elapsed * prior.mean[:, 2:],
+            elapsed * prior.mean[:, STATE.velocity],
         )
         np.add.at(self.used, owner, 1)
         np.maximum.at(self._measured_at[:, 0], owner, rows['t'])
@@ -162,7 +161,7 @@ class Tracker(Solver[Estimates]):
 
     def answer(self) -> Estimates:
         belief = self._belief()
-        belief.mean[:, :2] += self._origin
+        belief.mean[:, STATE.position] += self._origin
         stamps = self._measured_at[:, 0].copy()
         return Estimates(self._t, belief.mean, belief.covariance, belief.located, stamps)
 
@@ -171,7 +170,7 @@ class Tracker(Solver[Estimates]):
 
     def disagreement(self, x: Array) -> Array:
         ours, theirs = self._belief(), Belief.minimizing(x[:, :WIDTH])
-        distance = np.hypot(*(theirs.mean - ours.mean[self.links.owner])[:, :2].T)
+        distance = np.hypot(*(theirs.mean - ours.mean[self.links.owner])[:, STATE.position].T)
         return distance * (theirs.located & ours.located[self.links.owner])
 
     def _belief(self) -> Belief:
@@ -196,7 +195,7 @@ class Tracker(Solver[Estimates]):
         located = prior.located
         measured = self._theirs[:, MOMENTS].any(axis=1)
         if located.any():
-            anchor = self._origin + prior.mean[located.argmax(), :2]
+            anchor = self._origin + prior.mean[located.argmax(), STATE.position]
         elif len(rows):
             anchor = place_of(rows[0])
         elif measured.any():
@@ -205,7 +204,7 @@ class Tracker(Solver[Estimates]):
             return
         if np.abs(anchor - self._origin).max() > GRID:
             origin = GRID * np.round(anchor / GRID)
-            prior.mean[located, :2] += self._origin - origin
+            prior.mean[located, STATE.position] += self._origin - origin
             self._initiator.shift(self._origin - origin)
             self._origin = origin
 
@@ -219,7 +218,7 @@ class Tracker(Solver[Estimates]):
             self._hinted &= prior.spread > 0.5
             wanted[owner] = (self._hinted & (prior.spread > 8))[owner]
             hint = np.array(self._settings.target_start) - self._origin
-            prior.fuse(np.flatnonzero(wanted), hint[None], np.eye(2)[None])
+            prior.fuse(np.flatnonzero(wanted), hint[None], np.eye(STATE.dimensions)[None])
         return wanted
 
     def _write_notes(self) -> Array:

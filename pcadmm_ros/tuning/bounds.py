@@ -14,9 +14,11 @@ from pcadmm_ros.core.central import central_optima
 from pcadmm_ros.core.paper_problem import PUBLISHED
 from pcadmm_ros.core.theory import Theory, best_rho, packets_per_step
 from pcadmm_ros.errors import RunError
+from pcadmm_ros.files.config.problem import load_costs
+from pcadmm_ros.files.config.topology import load_graph
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.static import solve_static
-from pcadmm_ros.tuning.problems import Problem, costs_of, graph_of
+from pcadmm_ros.tuning.problems import Problem
 
 Figures = dict[str, Any]
 STATIC_ROUNDS = 2000
@@ -46,7 +48,7 @@ MEANINGS = {
 
 
 def theory_of(settings: Settings, problem: Problem) -> Figures:
-    graph = graph_of(settings)
+    graph = load_graph(settings)
     degree = max(count for _, count in graph.degree)
     rounds = settings.prediction_rounds, settings.correction_rounds
     figures: Figures = {
@@ -128,7 +130,7 @@ def _constants(theory: Theory, prediction: int, correction: int) -> Figures:
 def _regularization_error(
     settings: Settings, problem: Problem, graph: nx.Graph, epsilon: float
 ) -> float | None:
-    costs = costs_of(settings)
+    costs = load_costs(settings)
     # The regularized optimum is the same whatever the penalty, so take one that finds it fast.
     static = replace(settings, rho=problem.curvature, epsilon=epsilon, relaxation=0.9, loss=0)
     try:

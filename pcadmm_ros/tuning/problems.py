@@ -7,23 +7,21 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-import networkx as nx
 import numpy as np
 
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.core.central import central_optima
-from pcadmm_ros.core.cost import Costs
 from pcadmm_ros.core.optimizer import Optimizer
 from pcadmm_ros.core.paper_problem import AMPLITUDE, CURVATURE, PaperCosts
 from pcadmm_ros.errors import InputError
 from pcadmm_ros.files.config.problem import load_costs
 from pcadmm_ros.files.config.topology import load_graph
+from pcadmm_ros.network.graphs import posts
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.fleet import check_length
 from pcadmm_ros.sim.optimization import optimize, second_half
 from pcadmm_ros.sim.paper_trial import geometric_mean
 from pcadmm_ros.sim.tracking import simulate_world
-from pcadmm_ros.sim.world import posts
 
 STEPS = 130  # Of each run, where no duration is set.
 
@@ -64,14 +62,6 @@ def mean_error(error: Callable[[Settings], float], seeds: range, settings: Setti
     return float(geometric_mean([error(replace(settings, seed=seed)) for seed in seeds]))
 
 
-def graph_of(settings: Settings) -> nx.Graph:
-    return load_graph(settings, posts(settings))
-
-
-def costs_of(settings: Settings) -> Costs:
-    return load_costs(settings, range(len(settings.robots)))
-
-
 def times_of(settings: Settings) -> Array:
     steps = max(round(settings.duration / settings.period), 2) if settings.duration else STEPS
     check_length(range(steps), len(settings.robots), 'shorten the duration')
@@ -80,7 +70,7 @@ def times_of(settings: Settings) -> Array:
 
 def _sampled(settings: Settings) -> Problem:
     """Measure a user's costs along their optimum."""
-    costs, times = costs_of(settings), times_of(settings)
+    costs, times = load_costs(settings), times_of(settings)
     optima = central_optima(costs, times)
     curvatures, rate = [], 0.0
     for t, optimum in zip(times.tolist(), optima, strict=True):
@@ -100,7 +90,7 @@ def _sampled(settings: Settings) -> Problem:
 
 
 def _tracking_error(settings: Settings) -> float:
-    result = simulate_world(settings, graph_of(settings), len(times_of(settings)) - 1)
+    result = simulate_world(settings, load_graph(settings), len(times_of(settings)) - 1)
     if not len(result.recording.rows) > len(settings.robots):
         raise InputError('no robot senses the target; check sensor and sensor_range')
     return result.figures()['rmse'] or math.inf
@@ -111,6 +101,6 @@ def _paper_error(settings: Settings) -> float:
 
 
 def _distance(optima: Array, settings: Settings) -> float:
-    solver = Optimizer(range(len(settings.robots)), costs_of(settings), settings)
-    result = optimize(solver, graph_of(settings), len(optima) - 1, positions=posts(settings))
+    solver = Optimizer(range(len(settings.robots)), load_costs(settings), settings)
+    result = optimize(solver, load_graph(settings), len(optima) - 1, positions=posts(settings))
     return second_half(result.error(optima))

@@ -17,7 +17,7 @@ from pcadmm_ros.sim.parallel import Bar, run_all
 WORTHWHILE = 0.98  # A change must cut the error to this share, or it is likely chance.
 
 Score = Callable[[Settings], float]
-"""Returns the error of a run. It goes to other processes, so it must pickle."""
+"""Returns the error of a run."""
 Change = dict[str, Any]
 
 

@@ -8,11 +8,10 @@ import pytest
 from pcadmm_ros import Cost, simulate
 from pcadmm_ros.core.optimizer import Optimizer
 from pcadmm_ros.core.paper_problem import PUBLISHED, PaperCosts
-from pcadmm_ros.network.graphs import geometric
+from pcadmm_ros.network.graphs import geometric, posts
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.optimization import optimize, second_half
 from pcadmm_ros.sim.paper_trial import Trial, run_trial
-from pcadmm_ros.sim.world import posts
 
 KNOWN = json.loads((Path(__file__).parent / 'known_answers.json').read_text())
 

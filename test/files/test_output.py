@@ -24,7 +24,6 @@ from pcadmm_ros.files.results.output import (
 )
 from pcadmm_ros.sim import tracking
 from pcadmm_ros.sim.optimization import Run
-from pcadmm_ros.sim.world import posts
 from pcadmm_ros.tracking.tracker import Tracker
 from pcadmm_ros.tracking.tracks import Tracks
 
@@ -33,7 +32,7 @@ NAMES = ['=1+1', 'a,"b" c', '007', "'-x", '$\\oops{$', 'no', '机器人']
 
 def simulated(steps=12, **stated):
     settings = load_settings(None, {'robots': 4, **stated})
-    return tracking.simulate_world(settings, load_graph(settings, posts(settings)), steps)
+    return tracking.simulate_world(settings, load_graph(settings), steps)
 
 
 @pytest.fixture
@@ -100,7 +99,7 @@ def test_a_written_recording_gives_the_same_run(tmp_path, stated):
     settings = load_settings(tmp_path / 'settings.yaml', {})
     recording = read_recording(tmp_path / 'measurements.csv', settings)
     assert recording.robots == run.settings.robots
-    graph, steps = load_graph(settings, posts(settings)), tracking.steps_of(recording, 0.1)
+    graph, steps = load_graph(settings), tracking.steps_of(recording, 0.1)
     tracker = Tracker(range(len(graph)), settings)
     tracks = tracking.replay(tracker, graph, settings, recording, steps)
     located = run.tracks.located

@@ -7,7 +7,6 @@ from fleets import replayed, rmse, settings_of, simulated
 
 from pcadmm_ros.sim.engine import Engine
 from pcadmm_ros.sim.fault_trials import FaultTrial
-from pcadmm_ros.tracking.baselines import centralized_filter
 from pcadmm_ros.tracking.measurements import Truth, measurements
 from pcadmm_ros.tracking.tracker import Tracker
 from pcadmm_ros.tracking.tracks import score
@@ -46,7 +45,7 @@ def test_the_swarm_is_as_accurate_as_a_central_filter(sensor, robots, topology):
 
 def test_the_central_filter_is_a_textbook_kalman_filter():
     settings = settings_of(robots=3, position_sd=0.5)
-    tracker, random = centralized_filter(settings), np.random.default_rng(0)
+    tracker, random = Tracker([0], settings), np.random.default_rng(0)
     move = np.kron([[1, 0.1], [0, 1]], np.eye(2))
     noise = 0.1 * np.kron([[1e-3 / 3, 5e-3], [5e-3, 0.1]], np.eye(2))
     mean, covariance = np.zeros(4), np.diag([1e8, 1e8, 100, 100])

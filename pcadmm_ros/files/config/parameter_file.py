@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pcadmm_ros.errors import InputError
+from pcadmm_ros.errors import InputError, nearest, some
 from pcadmm_ros.files.config.yaml_tree import Item
-from pcadmm_ros.files.text import nearest, some
 from pcadmm_ros.settings import SPECS
 
 NODE = 'pcadmm'

@@ -15,12 +15,13 @@ from pcadmm_ros.errors import InputError
 from pcadmm_ros.settings import Settings
 
 
-def load_costs(settings: Settings, members: Sequence[int]) -> Costs:
-    """Make the cost of each of `members`.
+def load_costs(settings: Settings, members: Sequence[int] | None = None) -> Costs:
+    """Make the cost of each of `members`, or of every robot.
 
     A user's class gets the robot's `cost_args`, and those of `name`, `index` and `count` that
     its constructor asks for.
     """
+    members = range(len(settings.robots)) if members is None else members
     if settings.problem == 'paper':
         return PaperCosts.draw(settings, members)
     maker = _load_class(settings.problem)
@@ -28,11 +29,8 @@ def load_costs(settings: Settings, members: Sequence[int]) -> Costs:
         wanted = set(inspect.signature(maker).parameters)
     except ValueError:
         wanted = set()
-    names, stated, costs = (
-        [settings.robots[robot] for robot in members],
-        settings.each('cost_args'),
-        [],
-    )
+    names = [settings.robots[robot] for robot in members]
+    stated, costs = settings.each('cost_args'), []
     for robot, name in zip(members, names, strict=True):
         offered = {'name': name, 'index': robot, 'count': len(settings.robots)}
         arguments = {key: offered[key] for key in wanted & set(offered)} | (stated[robot] or {})

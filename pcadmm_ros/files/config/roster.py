@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from pcadmm_ros.errors import InputError
-from pcadmm_ros.files.text import nearest, some
+from pcadmm_ros.errors import InputError, nearest, some
 from pcadmm_ros.network.graphs import natural_order
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.settings.catalog import MAX_ROBOTS

@@ -10,19 +10,24 @@ from pathlib import Path
 import networkx as nx
 
 from pcadmm_ros.core.arrays import Array
-from pcadmm_ros.errors import InputError
+from pcadmm_ros.errors import InputError, nearest
 from pcadmm_ros.files.config.roster import not_a_robot
 from pcadmm_ros.files.text import (
     MEGABYTE,
     check_decoded,
     exists,
-    nearest,
     path_remedy,
     read_text,
     shown,
     under,
 )
-from pcadmm_ros.network.graphs import TOPOLOGIES, check_connected, named_topology, natural_order
+from pcadmm_ros.network.graphs import (
+    TOPOLOGIES,
+    check_connected,
+    named_topology,
+    natural_order,
+    posts,
+)
 from pcadmm_ros.settings import Settings, read_value
 
 MAX_BYTES = 64 * MEGABYTE
@@ -32,10 +37,14 @@ UP_TO_COMMENT = re.compile(r'(?:"[^"]*"|[^#]|(?<=\S)#)*')
 PLAIN_NAME = re.compile(r'\w[\w./-]*')
 
 
-def load_graph(settings: Settings, positions: Array) -> nx.Graph:
-    """Return the graph on nodes 0, 1, ..., in the order of `settings.robots`."""
+def load_graph(settings: Settings, positions: Array | None = None) -> nx.Graph:
+    """Return the graph on nodes 0, 1, ..., in the order of `settings.robots`.
+
+    Without `positions`, the robots stand where the simulated world puts them.
+    """
     topology = locate_topology(settings.topology, Path.cwd())
     if topology in TOPOLOGIES:
+        positions = posts(settings) if positions is None else positions
         return named_topology(topology, positions, settings.radius)
     place = {name: index for index, name in enumerate(settings.robots)}
     graph = nx.empty_graph(len(place))

@@ -9,8 +9,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pcadmm_ros.errors import InputError
-from pcadmm_ros.files.text import exists, nearest, path_remedy, some
+from pcadmm_ros.errors import InputError, nearest, some
+from pcadmm_ros.files.text import exists, path_remedy
 from pcadmm_ros.network.graphs import natural_order
 
 STORAGE = ('.db3', '.mcap')

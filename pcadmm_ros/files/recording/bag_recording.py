@@ -17,7 +17,7 @@ from pcadmm_ros.files.recording.bag_frames import Frames
 from pcadmm_ros.files.recording.bag_topics import find_inputs, frame_topics
 from pcadmm_ros.files.recording.table import UNIX_TIME
 from pcadmm_ros.messages import cdr
-from pcadmm_ros.messages.inputs import NO_POSE, Inputs, Row
+from pcadmm_ros.messages.inputs import NO_POSE, Inputs, Row, input_of
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.tracking.frames import rotate
 from pcadmm_ros.tracking.measurements import MEASUREMENT, Recording, sees_target
@@ -129,16 +129,11 @@ def _rows(inputs: Inputs, place: int, messages: list[Message]) -> Iterator[Row]:
             if row[0] > start:
                 yield row
             else:  # It waited for a later pose; a replay would use it before that was known.
-                inputs.refused[f'{_input_of(row)}: {NO_POSE}'] += 1
+                inputs.refused[f'{input_of(*row[5:7])}: {NO_POSE}'] += 1
         pose = inputs.pose
         if pose is not None and start < pose.t < math.inf:
             yield (pose.t, place, pose.x, pose.y, pose.yaw, *NO_READING)
     inputs.measurements(math.inf)  # Counts those that still wait.
-
-
-def _input_of(row: Row) -> str:
-    distance, bearing = row[5:7]
-    return 'range' if math.isnan(bearing) else 'bearing' if math.isnan(distance) else 'detection'
 
 
 def _while_measured(rows: Array) -> Array:

@@ -9,8 +9,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pcadmm_ros.errors import InputError
-from pcadmm_ros.files.text import nearest, shown
+from pcadmm_ros.errors import InputError, nearest
+from pcadmm_ros.files.text import shown
 
 SEPARATORS = ',;\t| '
 MAX_TITLE_LINES = 200

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pcadmm_ros.messages import cdr
 from pcadmm_ros.ros.gazebo.sdf import TARGET, gazebo_topic
-from pcadmm_ros.ros.node.driver import uses_stamped
+from pcadmm_ros.ros.node.driver import command_type
 from pcadmm_ros.settings import Settings
 
 
@@ -16,21 +16,15 @@ def command_topic(model: str) -> str:
     return f'/{model}/cmd_vel'
 
 
-def command_type(settings: Settings, model: str) -> str:
-    stamped = uses_stamped(settings.for_robot(model))
-    return 'geometry_msgs/msg/TwistStamped' if stamped else 'geometry_msgs/msg/Twist'
-
-
 def bridge_config(settings: Settings) -> list[dict[str, str]]:
     """Return the entries of the bridge's `config_file`."""
     entries = [_entry('/clock', 'rosgraph_msgs/msg/Clock', '/clock', 'Clock', 'GZ_TO_ROS')]
     for model in (*settings.robots, TARGET):
         odometry, command = gazebo_topic(model, 'odometry'), gazebo_topic(model, 'cmd_vel')
+        kind = command_type(settings.for_robot(model))
         entries += [
             _entry(pose_topic(model), cdr.ODOMETRY, odometry, 'Odometry', 'GZ_TO_ROS'),
-            _entry(
-                command_topic(model), command_type(settings, model), command, 'Twist', 'ROS_TO_GZ'
-            ),
+            _entry(command_topic(model), kind, command, 'Twist', 'ROS_TO_GZ'),
         ]
     return entries
 

@@ -11,8 +11,9 @@ import numpy as np
 from rclpy.node import Node
 
 from pcadmm_ros.core.arrays import Array
-from pcadmm_ros.ros.gazebo.bridge import command_topic, command_type
+from pcadmm_ros.ros.gazebo.bridge import command_topic
 from pcadmm_ros.ros.gazebo.sdf import TARGET, TARGET_ALTITUDE, pose_period
+from pcadmm_ros.ros.node.driver import command_type
 from pcadmm_ros.ros.node.topics import publisher
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.world import PATROL_RADIUS, PATROL_SPEED, World
@@ -55,7 +56,8 @@ class ScriptedModels:
                 _send(wheels, (speed, 0, 0), turn_rate)
 
     def _publisher(self, model: str) -> Any:
-        return publisher(self._node, command_type(self._settings, model), command_topic(model))
+        kind = command_type(self._settings.for_robot(model))
+        return publisher(self._node, kind, command_topic(model))
 
 
 def patrol_order(pose: Array, wanted: Array) -> tuple[float, float]:

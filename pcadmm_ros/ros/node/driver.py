@@ -8,13 +8,13 @@ import threading
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import Twist, TwistStamped
+from geometry_msgs.msg import TwistStamped
 from rclpy.node import Node
 
 from pcadmm_ros.control.following import Order, steer
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.messages import cdr
-from pcadmm_ros.ros.node.topics import OUTPUT, Mailbox, freshest, publisher
+from pcadmm_ros.ros.node.topics import Mailbox, freshest, publisher
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.tracking.frames import Pose, quaternion_of
 from pcadmm_ros.tracking.measurements import MAX_COORDINATE
@@ -24,10 +24,12 @@ UNSTAMPED_DISTRIBUTIONS = ('humble', 'iron')
 FORGET_AFTER = 10.0  # s; a robot that has gone quiet is avoided where it was, for this long.
 
 
-def uses_stamped(settings: Settings) -> bool:
-    if isinstance(settings.stamped_cmd_vel, bool):
-        return settings.stamped_cmd_vel
-    return os.environ.get('ROS_DISTRO') not in UNSTAMPED_DISTRIBUTIONS
+def command_type(settings: Settings) -> str:
+    """Return the type of cmd_vel that the settings, or else the distribution, call for."""
+    stamped = settings.stamped_cmd_vel
+    if stamped == 'auto':
+        stamped = os.environ.get('ROS_DISTRO') not in UNSTAMPED_DISTRIBUTIONS
+    return 'geometry_msgs/msg/TwistStamped' if stamped else 'geometry_msgs/msg/Twist'
 
 
 class Driver:
@@ -55,8 +57,7 @@ class Driver:
                 self.hold = ''
             self._settings = settings
             if settings.follow and self._command is None:
-                kind = TwistStamped if uses_stamped(settings) else Twist
-                self._command = self._node.create_publisher(kind, 'cmd_vel', OUTPUT)
+                self._command = publisher(self._node, command_type(settings), 'cmd_vel')
 
     def drive(
         self, now: float, pose: Pose | None, estimates: Estimates, row: int, others: Array

@@ -21,7 +21,7 @@ def expose(node: Node, settings: Settings, apply: Callable[[dict[str, Any]], Non
             name,
             _as_parameter(getattr(settings, name)),
             ParameterDescriptor(
-                description=spec.help + (f' ({spec.unit})' if spec.unit else ''),
+                description=spec.meaning,
                 additional_constraints=str(spec.kind),
                 read_only=not spec.live,
                 dynamic_typing=True,  # `standoff 3` means 3.0.

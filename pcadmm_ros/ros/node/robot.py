@@ -15,7 +15,8 @@ from pcadmm_ros.ros.node import parameters
 from pcadmm_ros.ros.node.driver import Driver
 from pcadmm_ros.ros.node.loop import Loop
 from pcadmm_ros.ros.node.topics import Mailbox, freshest, publisher
-from pcadmm_ros.ros.node.transforms import Transforms, check_broadcast
+from pcadmm_ros.ros.node.transforms import Transforms
+from pcadmm_ros.ros.requirements import check_broadcast
 from pcadmm_ros.settings import SPECS, Settings
 
 NODE_NAME = 'pcadmm'

@@ -39,14 +39,13 @@ class Mailbox:
 
     def __init__(self, node: Node, kind: str, topic: str, qos: QoSProfile) -> None:
         self.kind = kind
-        self._node = node
         self._type = message_class(kind)
         self._depth = qos.depth
-        self._subscription = node.create_subscription(
+        subscription = node.create_subscription(
             self._type, topic, lambda message: None, qos, raw=True, callback_group=_Unattended()
         )
-        self.handle = self._subscription.handle
-        self.topic: str = self._subscription.topic_name
+        self.handle = subscription.handle
+        self.topic: str = subscription.topic_name
 
     def take(self) -> bytes | None:
         taken = self.handle.take_message(self._type, True)
@@ -58,9 +57,6 @@ class Mailbox:
             if (data := self.take()) is None:
                 return
             yield data
-
-    def close(self) -> None:
-        self._node.destroy_subscription(self._subscription)
 
 
 def publisher(node: Node, kind: str, topic: str, qos: QoSProfile = OUTPUT) -> Any:

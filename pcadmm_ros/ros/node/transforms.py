@@ -4,24 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from importlib.util import find_spec
 from typing import Any
 
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from rclpy.time import Time
 
-from pcadmm_ros.errors import InputError
 from pcadmm_ros.messages.cdr import split_time
-from pcadmm_ros.settings import Settings
+from pcadmm_ros.ros.requirements import HAS_TF
 
 MAX_AGE = 2.0  # s; a transform older than this is not used in place of the one asked for.
-AVAILABLE = find_spec('tf2_ros') is not None
-
-
-def check_broadcast(settings: Settings) -> None:
-    if not AVAILABLE and any(settings.each('broadcast_tf')):
-        raise InputError('broadcast_tf needs tf2_ros; source a ROS 2 install, or set it to false')
 
 
 class Transforms:
@@ -30,7 +22,7 @@ class Transforms:
 
     def lookup(self, to: str, source: str, t: float) -> Sequence[float] | None:
         """Return the translation and quaternion at time t or, as TF often lags, the newest."""
-        if not AVAILABLE:
+        if not HAS_TF:
             return None
         from tf2_ros import TransformException
 

@@ -9,10 +9,10 @@ from typing import Any
 
 from pcadmm_ros.messages import cdr
 from pcadmm_ros.network.agent import Agent
+from pcadmm_ros.network.impairments import Channel, faults_of
 from pcadmm_ros.network.peer import Peer
 from pcadmm_ros.ros.node.robot import Robot
 from pcadmm_ros.ros.node.topics import Mailbox
-from pcadmm_ros.sim.faults import Channel, faults_of
 
 
 class Transport:

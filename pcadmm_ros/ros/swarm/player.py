@@ -8,8 +8,9 @@ import numpy as np
 from rclpy.node import Node
 
 from pcadmm_ros.core.steps import step_after, step_time
+from pcadmm_ros.messages.inputs import input_of
 from pcadmm_ros.ros.swarm.environment import Environment
-from pcadmm_ros.ros.swarm.sensor_publisher import SensorPublisher, input_of
+from pcadmm_ros.ros.swarm.sensor_publisher import SensorPublisher
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.tracking.measurements import Recording
 
@@ -31,7 +32,7 @@ class Player(Environment):
         inputs |= {(robot, 'position') for robot in rows['robot'][has['target_x']].tolist()}
         kinds = 4 * rows['robot'] + 2 * has['range'] + has['bearing']
         for row in rows[np.unique(kinds, return_index=True)[1]]:
-            if name := input_of(row):
+            if name := input_of(row['range'], row['bearing']):
                 inputs.add((int(row['robot']), name))
         self._publisher = SensorPublisher(node, settings, inputs)
 
@@ -48,9 +49,8 @@ class Player(Environment):
         self._next = max(end, self._next)
         rows['t'] += moved
         posed = rows[~np.isnan(rows['robot_x'])]
-        for t, robot, x, y, yaw in posed[
-            ['t', 'robot', 'robot_x', 'robot_y', 'robot_yaw']
-        ].tolist():
+        columns = ['t', 'robot', 'robot_x', 'robot_y', 'robot_yaw']
+        for t, robot, x, y, yaw in posed[columns].tolist():
             self._publisher.pose(robot, t, x, y, 0.0 if math.isnan(yaw) else yaw)
         self._publisher.readings(rows)
         if self._next < len(self._rows):

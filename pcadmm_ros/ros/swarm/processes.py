@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import gc
 import math
-import multiprocessing
 import os
-import signal
+import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pcadmm_ros.errors import InputError
+from pcadmm_ros.children import CORES, Child
+from pcadmm_ros.errors import InputError, RunError
 from pcadmm_ros.network.neighborhood import Neighbors
-from pcadmm_ros.ros.swarm.worker import work
+from pcadmm_ros.ros.node.host import Host, serve
+from pcadmm_ros.ros.node.loop import Loop
 from pcadmm_ros.settings import Settings
 
 ROBOTS_PER_PROCESS = 40  # Over DDS with processes:=auto, while there are cores left.
@@ -36,7 +38,7 @@ def divide(settings: Settings) -> list[list[int]]:
     mine = np.array_split(np.arange(count), settings.machines)[settings.machine]
     if isinstance(settings.processes, str):
         share = ROBOTS_PER_PROCESS * (2.5 if settings.intra_process else 1)
-        processes = min(math.ceil(len(mine) / share), os.cpu_count() or 1)
+        processes = min(math.ceil(len(mine) / share), CORES)
     else:
         processes = min(settings.processes, len(mine))
     if processes > MAX_PROCESSES:
@@ -51,54 +53,12 @@ def divide(settings: Settings) -> list[list[int]]:
     return [part.tolist() for part in np.array_split(mine, processes)]
 
 
-class Worker:
-    """The parent's end of one worker. Forking spares each of them a second of imports."""
-
-    def __init__(self, label: str, siblings: Sequence[Worker], crowded: bool, *plan: Any) -> None:
-        self._label = label
-        self.news: dict[str, Any] = {}
-        context = multiprocessing.get_context('fork')
-        orders, self._orders = context.Pipe(duplex=False)
-        self._news, news = context.Pipe(duplex=False)
-
-        def main() -> None:
-            for worker in (*siblings, self):  # Or a copy would keep the parent's end open.
-                worker.hang_up()
-            if crowded and hasattr(os, 'SCHED_BATCH'):
-                # A packet then no longer preempts its sender, which saves cold caches.
-                with suppress(OSError):
-                    os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-            work(orders, news, *plan)
-
-        self.process = context.Process(target=main)
-        self.process.start()
-        orders.close()
-        news.close()
-
-    def go(self) -> None:
-        with suppress(OSError):
-            self._orders.send('go')
-
-    def hang_up(self) -> None:
-        self._orders.close()
-
-    def listen(self) -> None:
-        with suppress(EOFError):
-            while self._news.poll():
-                self.news |= self._news.recv()
-
-    def failure(self) -> str:
-        """Say how the process ended, if it has."""
-        status = self.process.exitcode
-        if status is None:
-            return ''
-        self.listen()
-        how = f'was killed by signal {-status}' if status < 0 else f'exited with status {status}'
-        return self.news.get('error') or f'process {self.process.pid}, of {self._label}, {how}'
-
-
 class Workers:
-    """A context manager, to enter before rclpy starts any thread. No worker outlives it."""
+    """A context manager, to enter before rclpy starts any thread.
+
+    A worker tells that it is ready, waits for the word to go, and ends with its totals or its
+    error when the parent hangs up.
+    """
 
     def __init__(
         self,
@@ -107,57 +67,79 @@ class Workers:
         parts: Sequence[Sequence[int]],
         ros_arguments: Sequence[str],
     ) -> None:
-        self._plans = [(settings, neighbors, part, ros_arguments) for part in parts]
-        self._labels = [', '.join(settings.robots[robot] for robot in part) for part in parts]
-        self._workers: list[Worker] = []
+        self._settings = settings
+        self._neighbors = neighbors
+        self._parts = parts
+        self._ros_arguments = ros_arguments
+        self._children: list[Child] = []
+        self._news: list[dict[str, Any]] = [{} for _ in parts]
 
     def __enter__(self) -> Workers:
         gc.freeze()  # Or the collector would write to, and so copy, every shared page.
-        crowded = len(self._plans) > (os.cpu_count() or 1)
-        # Workers keep SIGINT blocked: Ctrl-C is for the parent, which stops them in order.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         try:
-            for label, plan in zip(self._labels, self._plans, strict=True):
-                self._workers.append(Worker(label, self._workers, crowded, *plan))
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+            for part in self._parts:
+                self._children.append(Child(partial(self._work, part), self._children))
         except BaseException:
-            self.stop()
+            self.__exit__()
             raise
         return self
 
     def __exit__(self, *failure: object) -> None:
-        self.stop()
-
-    def hang_up(self) -> None:
-        for worker in self._workers:
-            worker.hang_up()
-
-    def stop(self) -> None:
         self.hang_up()
         deadline = time.monotonic() + STOP_WITHIN
-        for worker in self._workers:
-            worker.process.join(max(deadline - time.monotonic(), 0))
-            worker.process.kill()
-            worker.process.join()
-            worker.listen()
+        for child in self._children:
+            child.stop(deadline - time.monotonic())
+
+    def hang_up(self) -> None:
+        for child in self._children:
+            child.hang_up()
 
     def ready(self) -> bool:
-        for worker in self._workers:
-            worker.listen()
-        return all(worker.news.get('ready') for worker in self._workers)
+        return all(news.get('ready') for news in self._listen())
 
     def go(self) -> None:
-        for worker in self._workers:
-            worker.go()
+        for child in self._children:
+            child.order('go')
 
     def failure(self) -> str:
-        return next(filter(None, (worker.failure() for worker in self._workers)), '')
+        """Say how a process has ended, if one has."""
+        for index, child in enumerate(self._children):
+            if (status := child.process.exitcode) is not None:
+                how = f'was killed by signal {-status}' if status < 0 else f'exited with {status}'
+                names = ', '.join(self._settings.robots[robot] for robot in self._parts[index])
+                told = self._listen()[index].get('error')
+                return told or f'process {child.process.pid}, of {names}, {how}'
+        return ''
 
     def totals(self) -> dict[str, Any]:
-        totals = [worker.news['totals'] for worker in self._workers if 'totals' in worker.news]
+        totals = [news['totals'] for news in self._listen() if 'totals' in news]
         steps = sum(total['steps'] for total in totals)
         return {
-            'processes': len(self._workers),
+            'processes': len(self._children),
             'rounds_per_step': sum(total['rounds'] for total in totals) / steps if steps else None,
             'overruns': sum(total['overruns'] for total in totals),
         }
+
+    def _listen(self) -> list[dict[str, Any]]:
+        for child, news in zip(self._children, self._news, strict=True):
+            with suppress(EOFError):
+                while child.news.poll():
+                    news |= child.news.recv()
+        return self._news
+
+    def _work(self, members: Sequence[int], orders: Any, tell: Callable[[Any], None]) -> None:
+        os.dup2(2, 1)  # What a user's cost prints must not spoil a JSON summary.
+        if len(self._parts) > CORES and hasattr(os, 'SCHED_BATCH'):
+            with suppress(OSError):  # A packet then preempts no sender, which saves cold caches.
+                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+        try:
+            with suppress(KeyboardInterrupt), Loop(self._settings, self._ros_arguments) as loop:
+                host = Host(loop, self._settings, self._neighbors, members)
+                tell({'ready': True})
+                while orders.empty() and not loop.stopping:
+                    time.sleep(0.05)
+                serve(loop, host)
+                tell({'totals': host.totals()})
+        except (InputError, RunError) as error:
+            tell({'error': str(error)})
+            sys.exit(1)

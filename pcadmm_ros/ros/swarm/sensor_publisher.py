@@ -11,7 +11,7 @@ from rclpy.qos import QoSProfile
 
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.messages import cdr
-from pcadmm_ros.messages.inputs import TOPIC_TYPES
+from pcadmm_ros.messages.inputs import TOPIC_TYPES, input_of
 from pcadmm_ros.ros.node.topics import publisher
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.tracking.frames import quaternion_of
@@ -31,12 +31,6 @@ def as_simulated(settings: Settings) -> Settings:
     """Return the settings for sensors that publish on the default topics, in the shared frame."""
     topics = {f'{name}_topic': 'odom' if name == 'pose' else name for name in TOPIC_TYPES}
     return settings.updated(topics | dict.fromkeys(['start_pose', 'fixed_pose', 'sensor_offset']))
-
-
-def input_of(row: Any) -> str | None:
-    """Return the input that carries the range or the bearing of a measurement."""
-    ranged, aimed = not math.isnan(row['range']), not math.isnan(row['bearing'])
-    return 'detection' if ranged and aimed else 'range' if ranged else 'bearing' if aimed else None
 
 
 class SensorPublisher:
@@ -68,7 +62,7 @@ class SensorPublisher:
             own, body = self._own[robot], self._body(robot)
             if not math.isnan(row['target_x']):
                 self._send(robot, 'position', t, own.frame, _position(row, own.position_sd))
-            name = input_of(row)
+            name = input_of(row['range'], row['bearing'])
             if name == 'range':
                 self._publishers[robot, name].publish(cdr.write_range(t, body, row['range']))
             elif name is not None:

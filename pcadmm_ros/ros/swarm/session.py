@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import networkx as nx
+import numpy as np
 from rclpy.node import Node
 
 from pcadmm_ros.core.paper_problem import PaperCosts
@@ -18,6 +19,10 @@ from pcadmm_ros.ros.swarm.environment import Environment
 from pcadmm_ros.ros.swarm.monitor import Monitor
 from pcadmm_ros.ros.swarm.processes import Workers, divide
 from pcadmm_ros.settings import Settings
+from pcadmm_ros.sim.optimization import Run
+from pcadmm_ros.sim.tracking import TrackingRun, robot_paths
+from pcadmm_ros.tracking.measurements import Recording, Truth
+from pcadmm_ros.tracking.tracks import Tracks
 
 READY_WITHIN = 180.0  # s
 VIEW_INTERVAL = 1.0  # s
@@ -28,11 +33,35 @@ View = Callable[[float, dict[str, Any]], None]
 
 @dataclass(frozen=True)
 class Outcome:
+    """What a run left, which gives the same results as a run in memory."""
+
     environment: Environment
     monitor: Monitor
     robots: list[int]
     """Those of this machine."""
     summary: dict[str, Any]
+
+    def tracks(self, settings: Settings, steps: Sequence[int], shift: int = 0) -> Tracks:
+        """Return the estimates of `steps`, which were played `shift` steps later."""
+        tracks = Tracks.empty(steps, settings.period, len(settings.robots))
+        for index, step in enumerate(steps):
+            if (answers := self.monitor.history.get(step + shift)) is not None:
+                tracks.state[index, self.robots] = answers[:, :4]
+                tracks.covariance[index, self.robots] = answers[:, 4:]
+        return tracks
+
+    def tracking_run(self, settings: Settings, graph: nx.Graph) -> TrackingRun:
+        steps = sorted(self.monitor.history)
+        recording = Recording(settings.robots, self.environment.logged())
+        samples = np.array(sorted(self.monitor.truth))
+        truth = Truth(samples[:, 0], samples[:, 1:]) if len(samples) else None
+        paths = robot_paths(recording, steps, settings.period)
+        return TrackingRun(settings, graph, recording, truth, self.tracks(settings, steps), paths)
+
+    def optimization_run(self, settings: Settings, packets: int) -> Run:
+        """Keep the steps in which every robot was heard."""
+        whole = {k: x for k, x in sorted(self.monitor.history.items()) if not np.isnan(x).any()}
+        return Run(np.array([*whole]) * settings.period, np.array([*whole.values()]), packets)
 
 
 class Supervisor(Task):

@@ -11,7 +11,7 @@ from rclpy.serialization import deserialize_message
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.core.steps import step_at, step_time
 from pcadmm_ros.messages import cdr
-from pcadmm_ros.ros.node.driver import uses_stamped
+from pcadmm_ros.ros.node.driver import command_type
 from pcadmm_ros.ros.node.markers import Markers
 from pcadmm_ros.ros.node.topics import Mailbox, freshest, message_class, publisher
 from pcadmm_ros.ros.swarm.environment import Environment
@@ -71,9 +71,8 @@ class WorldNode(Senses):
         self._step: int | None = None
         self._wheels = []
         for name in settings.robots if settings.tracking else ():
-            kind = 'TwistStamped' if uses_stamped(settings.for_robot(name)) else 'Twist'
-            topic = f'/{name}/cmd_vel'
-            self._wheels.append(Mailbox(node, f'geometry_msgs/msg/{kind}', topic, freshest(1)))
+            kind = command_type(settings.for_robot(name))
+            self._wheels.append(Mailbox(node, kind, f'/{name}/cmd_vel', freshest(1)))
 
     def tick(self, now: float) -> float:
         period = self._settings.period
