@@ -2,10 +2,8 @@
 
 from launch import LaunchDescription
 
-from pcadmm_ros.ros.launching import describe
+from pcadmm_ros.ros.launching import CommandLaunch
 
 
 def generate_launch_description() -> LaunchDescription:
-    return describe(
-        lambda arguments: ['robot', arguments['name']], name='Which robot of the config this is'
-    )
+    return CommandLaunch('robot', shown=['follow', 'use_sim_time', 'rviz'])

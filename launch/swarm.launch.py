@@ -2,8 +2,8 @@
 
 from launch import LaunchDescription
 
-from pcadmm_ros.ros.launching import describe
+from pcadmm_ros.ros.launching import CommandLaunch
 
 
 def generate_launch_description() -> LaunchDescription:
-    return describe(lambda arguments: ['swarm'])
+    return CommandLaunch('swarm', shown=['robots', 'topology', 'follow', 'duration', 'rviz'])

@@ -1,6 +1,7 @@
 """The failures that reach users. Each message names the cause and the remedy."""
 
 import difflib
+import sys
 from collections.abc import Iterable
 
 
@@ -14,6 +15,11 @@ class RunError(RuntimeError):
 
 class CostError(RunError, ValueError):
     """A user's cost raised, returned something unusable or is not convex."""
+
+
+def note(text: str) -> None:
+    """Tell of something that is no failure, but that must not pass in silence."""
+    print(f'pcadmm: {text}', file=sys.stderr, flush=True)
 
 
 def some(names: Iterable[str], most: int = 8) -> str:

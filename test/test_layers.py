@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     *('errors', 'children', 'settings', 'core', 'network', 'tracking', 'control', 'messages'),
     *('files.text', 'files.cells', 'files.config', 'files.recording', 'ros.requirements'),
-    *('ros.node', 'ros.status', 'ros.launching'),
+    *('ros.arguments', 'ros.node', 'ros.status', 'ros.launching'),
     # What comes after this line never runs on a robot.
     *('sim', 'files.results', 'tuning', 'ros.swarm', 'ros.gazebo', 'cli'),
 ]

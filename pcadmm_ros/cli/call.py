@@ -31,7 +31,8 @@ class Call:
     @property
     def inputs(self) -> list[Path]:
         """The files that results must not replace."""
-        return [self.options.config] if self.options.config else []
+        given = self.options.config, *self.options.ros_arguments.parameters
+        return [path for path in given if isinstance(path, Path)]
 
     def say(self, text: str = '') -> None:
         print(text, file=self.stream, flush=True)

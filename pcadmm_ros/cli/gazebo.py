@@ -27,7 +27,8 @@ def run(call: Call) -> Summary:
     install = find_install()
     no_window = ', with no window since there is no display' * (gui != call.settings.gui)
     call.say(f'Starting Gazebo {install.version}{no_window}.')
-    with closing(Simulator(install, settings)) as simulator:
+    namespace = call.options.ros_arguments.fleet().above
+    with closing(Simulator(install, settings, namespace)) as simulator:
         return swarm.run(
             replace(call, settings=settings),
             lambda node, fed, keep: GazeboNode(node, fed, keep, simulator),

@@ -59,6 +59,10 @@ def _run(arguments: list[str]) -> int:
     matches = [ASSIGNMENT.fullmatch(argument) for argument in arguments]
     overrides = {match[1]: match[2] for match in matches if match}
     rest = [argument for argument, match in zip(arguments, matches, strict=True) if not match]
+    as_node = bool(ros_arguments) and (
+        not rest or rest[0].startswith(('--config', '--out', '--json'))
+    )
+    rest = ['robot', *rest] if as_node else rest
     command = import_module(f'pcadmm_ros.cli.{rest[0]}') if rest and rest[0] in COMMANDS else None
     parser = _parser(command)
     options, unknown = parser.parse_known_args(rest)
@@ -69,14 +73,16 @@ def _run(arguments: list[str]) -> int:
         return 2
 
     from pcadmm_ros.cli.call import Call
-    from pcadmm_ros.cli.ros_arguments import split_ros_arguments
     from pcadmm_ros.files.config import load_settings
     from pcadmm_ros.files.results.output import prepare_output
+    from pcadmm_ros.ros.arguments import RosArguments
 
-    options.config, parameters, options.ros_arguments = split_ros_arguments(
-        ros_arguments, options.config
-    )
-    settings = load_settings(options.config, {**parameters, **overrides})
+    options.ros_arguments = ros = RosArguments.parse(ros_arguments)
+    # A node takes its parameters in ROS's order. After a command, -p overrides every file.
+    parameters = sorted(ros.parameters, key=lambda item: not (as_node or isinstance(item, Path)))
+    name = getattr(options, 'name', None)
+    node = ros.path(name) if rest[0] == 'robot' else ()
+    settings = load_settings(options.config, overrides, parameters, node, name)
     if options.out is not None:
         prepare_output(options.out)
     summary = command.run(Call(settings, options.out, options.json, options))

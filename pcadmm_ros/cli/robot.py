@@ -14,11 +14,14 @@ from pcadmm_ros.ros.requirements import check_fleet
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument('name', metavar='NAME', help='which robot of the config this is')
+    parser.add_argument(
+        'name', nargs='?', metavar='NAME', help='which robot this is, unless its namespace says'
+    )
 
 
 def run(call: Call) -> Summary:
-    settings, name = call.settings, call.options.name
+    settings, ros = call.settings, call.options.ros_arguments
+    name = call.options.name or ros.robot(settings.robots)
     if name not in settings.robots:
         raise InputError(not_a_robot(name, settings.robots))
     index = settings.robots.index(name)
@@ -27,7 +30,7 @@ def run(call: Call) -> Summary:
     from pcadmm_ros.ros.node.loop import Loop
 
     neighbors = ', '.join(settings.robots[peer] for peer in sorted(graph.adj[index]))
-    with Loop(settings, call.options.ros_arguments) as loop:
+    with Loop(settings, ros.place(name)) as loop:
         host = Host(loop, settings, graph.adj, [index])
         call.say(f'{name} is up and listens to {neighbors or "no one"}. Ctrl-C stops it.')
         end = time.monotonic() + (settings.duration or float('inf'))

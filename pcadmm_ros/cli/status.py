@@ -8,24 +8,25 @@ from pcadmm_ros.cli.call import Call, Summary, table
 from pcadmm_ros.errors import RunError
 from pcadmm_ros.files.results.output import write_summary
 from pcadmm_ros.network.graphs import natural_order
-from pcadmm_ros.ros.requirements import describe_discovery, require_ros
+from pcadmm_ros.ros.requirements import require_ros
 
 HEADING = ('robot', 'state', 'loss', 'clock', 'disagreement', 'rounds', 'used', 'refused', 'hears')
 
 
 def run(call: Call) -> Summary:
     require_ros()
+    from pcadmm_ros.ros.node.middleware import discovery_advice
     from pcadmm_ros.ros.status import collect
 
     expected = call.settings.robots if 'robots' in call.settings.given else ()
-    reports = collect(call.settings, expected)
+    reports = collect(call.settings, call.options.ros_arguments.fleet(), expected)
     if not reports:
         raise RunError(
-            'no robot reports on /diagnostics; check that the fleet runs, and that it shares the '
-            f'network and these values: {describe_discovery()}'
+            'no robot reports on /diagnostics; check that the fleet runs, and ' + discovery_advice()
         )
     names = natural_order(reports)
-    missing = [name for name in expected if name not in reports]
+    present = {name.rpartition('/')[2] for name in names}
+    missing = [name for name in expected if name not in present]
     call.say(table([HEADING, *(_row(name, reports[name]) for name in names)]))
     problems = [f'{name}: {text}' for name in names for text in reports[name]['problems']]
     problems += [f'{name}: does not report; check that it runs and is in reach' for name in missing]

@@ -62,7 +62,9 @@ def watch(
     )
     view = LiveView(call, count)
     try:
-        return run_swarm(settings, graph, make_environment, view, keep, call.options.ros_arguments)
+        return run_swarm(
+            settings, graph, make_environment, view, keep, call.options.ros_arguments.fleet()
+        )
     finally:
         view.close()
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from pcadmm_ros.network.agent import Agent
@@ -28,19 +28,23 @@ class Problem(NamedTuple):
 
 
 def link_problems(
-    agent: Agent[Any], row: int, now: float, settled: bool, discovery: str
+    agent: Agent[Any],
+    row: int,
+    now: float,
+    settled: bool,
+    discovery: str,
+    topic: Callable[[str], str] = '/{}/xz'.format,
 ) -> Iterator[Problem]:
-    """`settled` says that discovery has had its time; `discovery` describes how it is set up."""
+    """`settled` says that discovery has had its time; `discovery` is what to check of it."""
     names, peers = agent.settings.robots, agent.neighborhood.of[row]
     recent = now - max(RECENT, 3 * agent.settings.period)
     radio = agent.settings.topology == 'radio'
     if settled and peers and all(peer.session is None and not peer.refused for peer in peers):
-        topics = ', '.join(f'/{names[peer.sender]}/xz' for peer in peers[:8])
+        topics = ', '.join(topic(names[peer.sender]) for peer in peers[:8])
         reach = 'within radius and have a pose' if radio else 'running'
         yield Problem(
             'alone',
-            f'no neighbor has been heard on {topics}; check that they are {reach}, and that they '
-            f'share the network and these values: {discovery}',
+            f'no neighbor has been heard on {topics}; check that they are {reach}, and {discovery}',
             serious=True,
         )
         return

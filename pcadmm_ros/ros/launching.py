@@ -1,79 +1,148 @@
-"""What the launch files share. They start the very command that a user would type."""
+"""What the launch files share: a `Node` in a scoped group, which runs a command of `pcadmm`."""
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Callable, Sequence
+import inspect
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from ament_index_python.packages import PackageNotFoundError, get_package_prefix
 from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    GroupAction,
+    IncludeLaunchDescription,
+    LogInfo,
+    OpaqueFunction,
+    Shutdown,
+)
+from launch.utilities import normalize_to_list_of_substitutions, perform_substitutions
 from launch_ros.actions import Node
-from launch_ros.substitutions import ExecutableInPackage
 
 from pcadmm_ros.files.config import load_settings
-from pcadmm_ros.settings import SPECS
+from pcadmm_ros.files.config.parameter_file import is_foreign
+from pcadmm_ros.settings import SPECS, Settings
 
 PACKAGE = 'pcadmm_ros'
-UNSET = 'from the config'
 OPTIONS = {
-    'config': 'A YAML or ROS parameter file; the arguments here override it',
-    'out': 'A folder for the summary, the estimates and the report',
+    'config': 'A YAML or ROS parameter file. Arguments override it; any setting is one.',
+    'out': 'A folder for the results',
 }
 
 
-def describe(
-    command: Callable[[dict[str, str]], Sequence[str]], **required: str
-) -> LaunchDescription:
-    """Declare every setting as an argument and run `pcadmm`.
+class CommandLaunch(LaunchDescription):
+    """Runs `pcadmm COMMAND` with the arguments that were passed to this very file.
 
-    `command` is given the `required` arguments and returns the first words of the command line.
+    launch sets an include's arguments in the scope of the file that includes it, where they mix
+    with that file's own and stay for the next include. So this asks the include which are its own,
+    and afterwards puts back what they replaced.
     """
-    arguments = [DeclareLaunchArgument(name, description=text) for name, text in required.items()]
-    texts = OPTIONS | {
-        name: f'{spec.help} ({str(spec.default).lower()} {spec.unit}'.rstrip() + ' unless set)'
-        for name, spec in SPECS.items()
-    }
-    arguments += [
-        DeclareLaunchArgument(name, default_value=UNSET, description=text)
-        for name, text in texts.items()
-    ]
 
-    def start(context: LaunchContext) -> list[Any]:
-        given = {
-            key: value for key, value in context.launch_configurations.items() if value != UNSET
-        }
-        stated = {
-            name: value
-            for name, value in given.items()
-            if name not in {*OPTIONS, *required} and _meant_for_us(name, context)
-        }
-        config = Path(given['config']) if given.get('config') else None
-        settings = load_settings(config, stated)
-        words = [*command({name: given[name] for name in required})]
-        words += [f'--{name}={given[name]}' for name in OPTIONS if given.get(name)]
-        words += [f'{name}:={value}' for name, value in stated.items()]
-        process = ExecuteProcess(
-            cmd=[ExecutableInPackage('pcadmm', PACKAGE), *words],
-            name='pcadmm',
+    def __init__(self, command: str, shown: Sequence[str]) -> None:
+        """`shown` are the settings that --show-args lists."""
+        self._command = command
+        self._includes: list[IncludeLaunchDescription] = []
+        self._before: dict[str, Any] = {}
+        declared = [DeclareLaunchArgument('name', description='Which robot of the fleet this is')]
+        declared *= command == 'robot'
+        declared += [
+            DeclareLaunchArgument(name, default_value='', description=text)
+            for name, text in OPTIONS.items()
+        ]
+        declared += [
+            DeclareLaunchArgument(
+                name,
+                default_value=str(SPECS[name].default).lower(),
+                description=SPECS[name].meaning,
+            )
+            for name in shown
+        ]
+        group = GroupAction([OpaqueFunction(function=self._start), *declared], scoped=True)
+        super().__init__([group, OpaqueFunction(function=self._restore)])
+
+    def get_launch_arguments_with_include_launch_description_actions(
+        self, *args: Any, **kwargs: Any
+    ) -> Any:
+        """An include calls this just before it sets its arguments, and launch has no other hook."""
+        self._includes, self._before = [], {}
+        for record in inspect.stack(0):
+            local = record.frame.f_locals
+            for name in ('self', 'entity'):  # Of `execute`, and of the walk over the entities.
+                include = local.get(name)
+                if isinstance(include, IncludeLaunchDescription) and 'context' in local:
+                    self._before = dict(local['context'].launch_configurations)
+                    self._includes += [include] * (include not in self._includes)
+        return super().get_launch_arguments_with_include_launch_description_actions(*args, **kwargs)
+
+    def _start(self, context: LaunchContext) -> list[Any]:
+        given, ignored = self._given(context)
+        name = [given.pop('name')] if self._command == 'robot' and 'name' in given else []
+        options = {key: value for key in OPTIONS if (value := given.pop(key, ''))}
+        settings = load_settings(Path(options['config']) if 'config' in options else None, given)
+        words = [self._command, *name, *(f'--{key}={value}' for key, value in options.items())]
+        node = Node(
+            package=PACKAGE,
+            executable='pcadmm',
+            namespace=_namespace(name, context),
+            arguments=[*words, *(f'{key}:={value}' for key, value in given.items())],
             output='screen',
             on_exit=_finish,
             sigterm_timeout='30',
             sigkill_timeout='10',
         )
-        return [process, *([_rviz(settings.frame, settings.use_sim_time)] if settings.rviz else [])]
+        actions = [node, _rviz(settings, self._command == 'gazebo')] if settings.rviz else [node]
+        if ignored:
+            text = f'pcadmm takes only what its include passes, so not {", ".join(ignored)}'
+            actions.append(LogInfo(msg=text))
+        return actions
 
-    return LaunchDescription([*arguments, OpaqueFunction(function=start)])
+    def _given(self, context: LaunchContext) -> tuple[dict[str, str], list[str]]:
+        """Return our arguments, and the names of ours that only an including file has."""
+        values = context.launch_configurations
+        ours = [name for name in values if name in ('name', *OPTIONS) or _is_setting(name)]
+        if not self._includes:  # The description was run by itself.
+            return {name: values[name] for name in ours}, []
+        passed, *outer = (_passed(include, context) for include in self._includes)
+        if outer:
+            taken = {name for include in self._includes[1:] for name in _declared(include)}
+            passed = [name for name in passed if name in ours or not is_foreign(name)]
+            # What was typed, and no including file declares, can only be meant for us.
+            passed += [name for name in outer[-1] if name in ours and name not in taken]
+        inherited = ['use_sim_time', *['name'] * (self._command == 'robot')]
+        passed += [name for name in inherited if name in values]
+        return {name: values[name] for name in passed}, [n for n in ours if n not in passed]
+
+    def _restore(self, context: LaunchContext) -> None:
+        values = context.launch_configurations
+        for name in _passed(self._includes[0], context) if self._includes else ['follow']:
+            values.pop(name, None)
+            if name in self._before:
+                values[name] = self._before[name]
 
 
-def _meant_for_us(name: str, context: LaunchContext) -> bool:
-    """An unknown argument is a mistake, unless it may belong to a file that includes ours."""
-    ours = Path(context.locals.current_launch_file_path).name
-    started_directly = any(Path(word).name == ours for word in sys.argv)
-    typed = any(word.startswith(f'{name}:=') for word in context.argv)
-    return name.partition('.')[0] in SPECS or (started_directly and typed)
+def _is_setting(name: str) -> bool:
+    return name.partition('.')[0] in SPECS
+
+
+def _passed(include: IncludeLaunchDescription, context: LaunchContext) -> list[str]:
+    names = (normalize_to_list_of_substitutions(name) for name, _ in include.launch_arguments)
+    return [perform_substitutions(context, name) for name in names]
+
+
+def _declared(entity: Any) -> Iterator[str]:
+    """Yield the arguments that an included file declares itself."""
+    for part in entity.describe_sub_entities():
+        if isinstance(part, DeclareLaunchArgument):
+            yield part.name
+        elif not isinstance(part, (IncludeLaunchDescription, CommandLaunch)):
+            yield from _declared(part)
+
+
+def _namespace(name: list[str], context: LaunchContext) -> str | None:
+    """A robot goes under the namespace that was pushed, unless that holds its name already."""
+    pushed = context.launch_configurations.get('ros_namespace', '')
+    return name[0] if pushed and name and name[0] not in pushed.split('/') else None
 
 
 def _finish(event: Any, context: LaunchContext) -> Any:
@@ -82,7 +151,7 @@ def _finish(event: Any, context: LaunchContext) -> Any:
     return None if context.is_shutdown else Shutdown(reason='pcadmm has finished')
 
 
-def _rviz(frame: str, simulated: bool) -> Node:
+def _rviz(settings: Settings, simulated: bool) -> Node:
     try:
         get_package_prefix('rviz2')
     except PackageNotFoundError:
@@ -93,6 +162,6 @@ def _rviz(frame: str, simulated: bool) -> Node:
     return Node(
         package='rviz2',
         executable='rviz2',
-        arguments=['-d', str(view), '-f', frame],
-        parameters=[{'use_sim_time': simulated}],
+        arguments=['-d', str(view), '-f', settings.frame],
+        parameters=[{'use_sim_time': simulated or settings.use_sim_time}],
     )

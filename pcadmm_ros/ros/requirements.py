@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Sequence
 from importlib.util import find_spec
@@ -86,19 +85,3 @@ def ros_names(names: Sequence[str]) -> list[str]:
             taken.add(name)
         result.append(name)
     return result
-
-
-def describe_discovery() -> str:
-    from rclpy.utilities import get_rmw_implementation_identifier
-
-    reach = os.environ.get('ROS_AUTOMATIC_DISCOVERY_RANGE', 'SUBNET')
-    text = (
-        f'domain ROS_DOMAIN_ID={os.environ.get("ROS_DOMAIN_ID", "0")}, '
-        f'discovery range ROS_AUTOMATIC_DISCOVERY_RANGE={reach}, '
-        f'RMW_IMPLEMENTATION={get_rmw_implementation_identifier()}'
-    )
-    if os.environ.get('ROS_LOCALHOST_ONLY') == '1':
-        text += ', ROS_LOCALHOST_ONLY=1'
-    if reach.upper() == 'LOCALHOST':
-        text += ' (LOCALHOST reaches no other machine, and only 32 processes here; set SUBNET)'
-    return text

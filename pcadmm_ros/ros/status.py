@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import time
+from collections import Counter
 from collections.abc import Collection
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.serialization import deserialize_message
 
+from pcadmm_ros.ros.arguments import Placement
 from pcadmm_ros.ros.node.diagnostics import PREFIX, TOPIC
 from pcadmm_ros.ros.node.loop import Loop
 from pcadmm_ros.ros.node.topics import Mailbox, freshest
@@ -19,10 +21,15 @@ QUIET = 2.5  # s without a new robot, after which the fleet is taken to be whole
 LEVELS = ('ok', 'warning', 'error', 'stale')
 
 
-def collect(settings: Settings, expected: Collection[str]) -> dict[str, dict[str, Any]]:
-    """Return the newest report of each robot: its level, its values and its problems."""
-    reports: dict[str, dict[str, Any]] = {}
-    with Loop(settings.updated({'use_sim_time': False})) as loop:
+def collect(
+    settings: Settings, placement: Placement, expected: Collection[str]
+) -> dict[str, dict[str, Any]]:
+    """Return the newest report of each robot: its level, its values and its problems.
+
+    Under a namespace, only that fleet counts. Robots of one name are told apart by their fleets.
+    """
+    reports: dict[tuple[str, str], dict[str, Any]] = {}
+    with Loop(settings.updated({'use_sim_time': False}), placement) as loop:
         node = loop.node('pcadmm_status')
         mailbox = Mailbox(node, 'diagnostic_msgs/msg/DiagnosticArray', TOPIC, freshest(2000))
         began = grew = time.monotonic()
@@ -31,18 +38,25 @@ def collect(settings: Settings, expected: Collection[str]) -> dict[str, dict[str
             known = len(reports)
             for data in mailbox:
                 for status in deserialize_message(data, DiagnosticArray).status:
-                    if status.name.startswith(PREFIX):
-                        reports[status.name.removeprefix(PREFIX)] = _report(status)
+                    report = _report(status)
+                    fleet = str(report.get('fleet', '')).rstrip('/')
+                    if status.name.startswith(PREFIX) and placement.above in ('', fleet):
+                        reports[fleet, status.name.removeprefix(PREFIX)] = report
+            names = Counter(name for _, name in reports)
             now = time.monotonic()
             grew = now if len(reports) > known else grew
-            whole = reports and set(expected) <= set(reports) and now - grew > QUIET
+            whole = reports and set(expected) <= set(names) and now - grew > QUIET
             if (
                 now - began > settings.duration
                 if settings.duration
                 else (whole or now - grew > PATIENCE)
             ):
                 break
-    return reports
+    names = Counter(name for _, name in reports)
+    return {
+        name if names[name] == 1 else f'{fleet}/{name}': report
+        for (fleet, name), report in reports.items()
+    }
 
 
 def _report(status: Any) -> dict[str, Any]:

@@ -177,7 +177,7 @@ class Settings:
         'auto',
         Flag(AUTO),
         '',
-        'Send TwistStamped in place of Twist; auto does from Jazzy on',
+        'Send TwistStamped in place of Twist; auto follows the subscriber',
         own=True,
     )
 
@@ -261,7 +261,8 @@ class Settings:
 
     def for_robot(self, name: str) -> Settings:
         """Return the settings as one robot sees them."""
-        return replace(self, **self.own[name]) if name in self.own else self
+        own = self.own.get(name)
+        return replace(self, **own, given=self.given | set(own)) if own else self
 
     def each(self, name: str) -> list[Any]:
         """Return one setting for every robot, in the order of `robots`."""

@@ -1,4 +1,4 @@
-"""Poses in the plane, and a robot's own pose at any recent time."""
+"""Transforms, poses in the plane, and a robot's own pose at any recent time."""
 
 from __future__ import annotations
 
@@ -9,6 +9,11 @@ from typing import NamedTuple
 
 MAX_POSES = 20_000  # For a driver whose stamps stand still.
 MAX_EXTRAPOLATION = 0.25  # s
+AT_REST = 1.5  # s; a robot whose newest pose is older than this has stopped there.
+
+Transform = Sequence[float]
+"""A translation and a quaternion, x, y, z, w."""
+IDENTITY = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
 
 
 class Pose(NamedTuple):
@@ -16,15 +21,44 @@ class Pose(NamedTuple):
     x: float
     y: float
     yaw: float
+    tilt: Sequence[float] = IDENTITY[3:]
+    """The rotation that is left of the frame's once the yaw is taken out."""
+
+    @classmethod
+    def of(cls, t: float, transform: Transform) -> Pose:
+        """Look at a frame from above."""
+        x, y, _, *turn = transform
+        yaw = yaw_of(turn)
+        if math.isnan(yaw) or turn[0] == turn[1] == 0:
+            return cls(t, x, y, yaw)
+        return cls(t, x, y, yaw, compose(planar(0, 0, -yaw), transform)[3:])
 
     def point(self, x: float, y: float) -> tuple[float, float]:
-        """Take a point from the frame that stands at this pose to the frame that it is given in."""
+        """Take a point from the level frame at this pose to the frame that the pose is given in."""
         cos, sin = math.cos(self.yaw), math.sin(self.yaw)
         return self.x + cos * x - sin * y, self.y + sin * x + cos * y
 
-    def compose(self, inner: Pose) -> Pose:
-        """Do the same for a pose, whose time is kept."""
-        return Pose(inner.t, *self.point(inner.x, inner.y), self.yaw + inner.yaw)
+
+def planar(x: float, y: float, yaw: float) -> Transform:
+    return x, y, 0.0, *quaternion_of(yaw)
+
+
+def compose(outer: Transform, inner: Transform) -> Transform:
+    shift = rotate(outer[3:], inner[:3])
+    (x, y, z, w), (a, b, c, d) = outer[3:], inner[3:]
+    turn = (
+        w * a + x * d + y * c - z * b,
+        w * b - x * c + y * d + z * a,
+        w * c + x * b - y * a + z * d,
+        w * d - x * a - y * b - z * c,
+    )
+    norm = math.hypot(*turn)
+    return (*(outer[axis] + shift[axis] for axis in range(3)), *(part / norm for part in turn))
+
+
+def inverse(transform: Transform) -> Transform:
+    x, y, z, w = transform[3:]
+    return (*(-part for part in rotate((-x, -y, -z, w), transform[:3])), -x, -y, -z, w)
 
 
 def rotate(quaternion: Sequence[float], vector: Sequence[float]) -> tuple[float, float, float]:
@@ -59,6 +93,8 @@ class PoseHistory:
 
     def add(self, pose: Pose) -> None:
         poses = self._poses
+        if poses and poses[-1] == pose:  # A latched pose comes by two subscriptions.
+            return
         bisect.insort(poses, pose, key=lambda known: known.t)
         while len(poses) > 2 and (poses[1].t < pose.t - self._seconds or len(poses) > MAX_POSES):
             del poses[0]
@@ -75,7 +111,7 @@ class PoseHistory:
         if abs(nearest.t - t) > timeout:
             return None
         span = after.t - before.t
-        if not 0 < span <= 2 * timeout or nearest.t == t:
+        if not 0 < span <= 2 * timeout or nearest.t == t or abs(nearest.t - t) > AT_REST:
             return nearest._replace(t=t)
         # Poses that came in a clump say little of the speed, so go no farther than a few spans.
         ahead = min(t - after.t, MAX_EXTRAPOLATION, 3 * span) / span
@@ -84,4 +120,5 @@ class PoseHistory:
             after.x + ahead * (after.x - before.x),
             after.y + ahead * (after.y - before.y),
             after.yaw + ahead * ((after.yaw - before.yaw + math.pi) % math.tau - math.pi),
+            nearest.tilt,
         )

@@ -220,3 +220,21 @@ def test_the_real_bag_agrees_with_its_csv(data):
     np.testing.assert_allclose(ours['range'] - bias, theirs['range'], atol=1e-3)
     np.testing.assert_allclose(ours['t'], theirs['t'], rtol=0, atol=1e-3)
     assert np.quantile(np.abs(ours['robot_x'] - theirs['robot_x']), 0.99) < 0.02
+
+
+def test_robots_under_a_namespace_take_the_settings_of_their_names(tmp_path):
+    messages = [pose('/site/a/alpha/odom', 1, 3), distance('/site/a/alpha/range', 1, 2)]
+    path = write(tmp_path / 'one', [*messages, distance('/site/a/mast/range', 1, 5)])
+    recording = read(path, robots={'alpha': {}, 'mast': {'fixed_pose': [7, 0, 0]}})
+    assert recording.robots == ('alpha', 'mast')
+    assert readings(recording)[['robot_x', 'range']].tolist() == [(3, 2), (7, 5)]
+    both = write(tmp_path / 'two', [*messages, distance('/site/b/alpha/range', 1, 5)])
+    with pytest.raises(InputError, match='both /site/a/alpha and /site/b/alpha'):
+        read(both, robots=['alpha'])
+
+
+def test_a_reading_from_before_its_sensor_was_placed_is_not_put_at_the_center(tmp_path):
+    messages = [transforms('/tf', 2, ('base_link', 'uwb', 1, 0, 0))]
+    for t in (1, 2):
+        messages += [pose('/a/odom', t, 3), distance('/a/range', t, 2, 'uwb')]
+    assert readings(read(write(tmp_path / 'bag', messages)))['robot_x'].tolist() == [4]

@@ -86,17 +86,29 @@ class Probe:
         from rcl_interfaces.srv import SetParameters
         from rclpy.parameter import Parameter
 
-        client = self.node.create_client(SetParameters, f'{node}/set_parameters')
+        parameters = [Parameter(name, value=value).to_parameter_msg()]
+        return self._call(SetParameters, f'{node}/set_parameters', parameters=parameters).results[0]
+
+    def parameters(self, node, names):
+        from rcl_interfaces.srv import GetParameters
+        from rclpy.parameter import parameter_value_to_python
+
+        def values():
+            reply = self._call(GetParameters, f'{node}/get_parameters', names=names)
+            values = [parameter_value_to_python(value) for value in reply.values]
+            return None not in values and values
+
+        return self.until(values)
+
+    def _call(self, kind, service, **request):
+        client = self.node.create_client(kind, service)
         self.until(client.service_is_ready)
-        request = SetParameters.Request(
-            parameters=[Parameter(name, value=value).to_parameter_msg()]
-        )
         for _ in range(10):  # The first reply can be lost while discovery is still under way.
-            future, deadline = client.call_async(request), time.monotonic() + 5
+            future, deadline = client.call_async(kind.Request(**request)), time.monotonic() + 5
             self.until(lambda f=future, d=deadline: f.done() or time.monotonic() > d)
             if future.done():
-                return future.result().results[0]
-        raise AssertionError(f'{node} does not answer')
+                return future.result()
+        raise AssertionError(f'{service} does not answer')
 
     def close(self):
         self._executor.shutdown()

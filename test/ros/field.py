@@ -29,7 +29,7 @@ def stamped(message, t, frame=''):
 class Drivers:
     """Even robots publish reliably and odd ones best effort, with a bare Range as UWB kits do."""
 
-    def __init__(self, node, robots=range(5), clock=time.time):
+    def __init__(self, node, robots=range(5), clock=time.time, fleet=''):
         from nav_msgs.msg import Odometry
         from rclpy.qos import qos_profile_sensor_data
         from sensor_msgs.msg import Range
@@ -39,7 +39,9 @@ class Drivers:
         self.publishers = {
             robot: [
                 node.create_publisher(
-                    kind, f'/robot_{robot}/{topic}', qos_profile_sensor_data if robot % 2 else 10
+                    kind,
+                    f'{fleet}/robot_{robot}/{topic}',
+                    qos_profile_sensor_data if robot % 2 else 10,
                 )
                 for kind, topic in ((Odometry, 'odom'), (Range, 'range'))
             ]

@@ -6,7 +6,9 @@ import signal
 import subprocess
 from contextlib import suppress
 
-PATIENCE = 90  # s; far more than any condition takes on a quiet machine.
+PATIENCE = int(
+    os.environ.get('PCADMM_PATIENCE', 90)
+)  # s; far more than any condition takes on a quiet machine.
 
 
 class Process:

@@ -5,6 +5,8 @@ import shutil
 import signal
 import subprocess
 import sys
+from contextlib import closing
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -155,3 +157,16 @@ def test_the_watchdog_ends_a_program_that_ignores_ctrl_c_and_its_child():
         # This closes stdin, and stdout ends only when the child that shares it has ended too.
         process.communicate(timeout=60)
         assert process.returncode == 128 + signal.SIGKILL
+
+
+@pytest.mark.parametrize(('words', 'crashed'), [('', False), ('Segmentation fault', True)])
+def test_a_window_that_crashes_is_reported_though_its_command_exits_with_0(words, crashed, probe):
+    from pcadmm_ros.ros.gazebo.install import Install
+    from pcadmm_ros.ros.gazebo.simulator import Simulator
+
+    gazebo = 'sh', '-c', f'[ "$0" = -g ] && echo "{words}" || exec sleep 100'
+    with closing(Simulator(Install(10, gazebo, Path('true')), Settings())) as simulator:
+        simulator.bridge = simulator.bridge.dismiss() or simulator.server
+        probe.until(lambda: simulator.window.status == 0)
+        assert simulator.window_closed != crashed
+        assert ("Gazebo's window failed" in simulator.failure()) == crashed

@@ -30,7 +30,9 @@ def by_name(arrays):
 def test_the_picture_shows_what_is_known_and_no_more(probe):
     from pcadmm_ros.ros.node.markers import Markers
 
-    markers = Markers(probe.node, Settings().updated({'robots': ['a', 'b', 'c'], 'frame': 'site'}))
+    markers = Markers(
+        probe.node, Settings().updated({'robots': ['a', 'b', 'c'], 'frame': 'site'}), 'markers'
+    )
     assert not markers.wanted
     heard = listen(probe)
     probe.until(lambda: markers.wanted)

@@ -179,10 +179,10 @@ def test_parameters_are_checked_then_applied_or_refused(pcadmm, probe, estimates
 class Watcher:
     """A robot at (1, 0) of `frame` that sees the target 5 m ahead of its camera."""
 
-    def __init__(self, probe, kind, topic='odom', frame='map'):
+    def __init__(self, probe, kind, topic='odom', frame='map', sensor='base_link'):
         from geometry_msgs.msg import PointStamped
 
-        self.frame = frame
+        self.frame, self.sensor = frame, sensor
         self.seeing = self.localized = True
         self.poses = probe.node.create_publisher(kind, f'/robot_0/{topic}', 1)
         self.points = probe.node.create_publisher(PointStamped, '/robot_0/detection', 1)
@@ -194,7 +194,7 @@ class Watcher:
         while hasattr(inner, 'pose'):
             inner = inner.pose
         inner.position.x = 1.0
-        point = stamped(self.points.msg_type(), t, 'camera')
+        point = stamped(self.points.msg_type(), t, self.sensor)
         point.point.x = 5.0
         if self.localized:
             self.poses.publish(pose)
@@ -210,7 +210,7 @@ def position(message):
 def test_a_pose_topic_of_any_type_goes_through_the_start_pose(kind, pcadmm, probe, estimates):
     import geometry_msgs.msg
 
-    Watcher(probe, getattr(geometry_msgs.msg, kind), 'pose', 'odom')
+    Watcher(probe, getattr(geometry_msgs.msg, kind), 'pose', 'odom', 'camera')
     frames = [f'start_pose:=[10,0,{math.pi / 2}]', 'sensor_offset:=[0.5,0,0]']
     pcadmm('robot', 'robot_0', 'robots:=1', 'pose_topic:=pose', *frames)
     probe.until(lambda: len(estimates[0]) > 5)
@@ -229,7 +229,7 @@ def test_poses_and_detections_go_through_tf_and_the_target_is_a_frame(pcadmm, pr
     camera = stamped(TransformStamped(child_frame_id='camera'), 0, 'base_link')
     camera.transform.rotation.z = camera.transform.rotation.w = math.sqrt(0.5)
     StaticTransformBroadcaster(probe.node).sendTransform([odometry, camera])
-    Watcher(probe, Odometry, frame='odom')
+    Watcher(probe, Odometry, frame='odom', sensor='camera')
     frames = probe.listen(TFMessage, '/tf')
     pcadmm('robot', 'robot_0', 'robots:=1', 'broadcast_tf:=true')
     probe.until(lambda: len(estimates[0]) > 20 and frames)
@@ -272,3 +272,54 @@ def test_a_follower_stops_whenever_it_should(kind, pcadmm, probe):
     probe.until(speed)
     assert robot.stop() == 0
     probe.until(lambda: speed() == 0)
+
+
+@pytest.mark.parametrize('base', ['Twist', 'TwistStamped'])
+def test_cmd_vel_takes_the_type_that_the_base_does(base, pcadmm, probe):
+    import geometry_msgs.msg
+    from nav_msgs.msg import Odometry
+
+    Watcher(probe, Odometry)
+    robot = pcadmm('robot', 'robot_0', 'robots:=1', 'follow:=true')
+    probe.until(lambda: probe.node.count_publishers('/robot_0/cmd_vel'))
+    commands = probe.listen(getattr(geometry_msgs.msg, base), '/robot_0/cmd_vel')
+    assert probe.until(lambda: commands and getattr(commands[-1], 'twist', commands[-1]).linear.x)
+    assert robot.stop() == 0
+
+
+def test_a_base_that_takes_the_other_type_is_reported(pcadmm, probe, health):
+    from geometry_msgs.msg import Twist
+
+    probe.listen(Twist, '/robot_0/cmd_vel')
+    pcadmm('robot', 'robot_0', 'robots:=1', 'follow:=true', 'stamped_cmd_vel:=true')
+    said = probe.until(lambda: 'stamped_cmd_vel' in health(0)['said'] and health(0)['said'])
+    assert 'probe takes /robot_0/cmd_vel as geometry_msgs/msg/Twist' in said
+
+
+def test_robots_under_a_namespace_hear_each_other_and_status_tells_fleets_apart(pcadmm, probe):
+    from nav_msgs.msg import Odometry
+
+    Drivers(probe.node, range(3), fleet='/site/a')
+    estimates = probe.listen(Odometry, '/site/a/robot_0/estimate')
+    fleet = ['robots:=3', 'topology:=ring', 'range_sd:=0.05']
+    for home in ('a/robot_0', 'a/robot_1', 'a/robot_2', 'b/robot_0'):
+        pcadmm(*fleet, '--ros-args', '-r', f'__ns:=/site/{home}', '-r', '__node:=tracker')
+    probe.until(lambda: len(estimates) > 30)
+    assert np.median(errors(estimates[10:])) < 0.1
+    assert ('tracker', '/site/a/robot_1') in probe.node.get_node_names_and_namespaces()
+    both, one = (
+        pcadmm('status', '--json', *words) for words in ([], ['--ros-args', '-r', '__ns:=/site/a'])
+    )
+    assert both.summary()['robots']['/site/b/robot_0']['hears'] == []
+    assert one.summary()['robots']['robot_0']['hears'] == ['robot_1', 'robot_2']
+
+
+@pytest.mark.parametrize(
+    ('rmw', 'advice'), [('zenoh', 'rmw_zenohd'), ('cyclonedds', 'MaxAutoParticipantIndex')]
+)
+def test_the_advice_fits_the_middleware(rmw, advice, monkeypatch):
+    from pcadmm_ros.ros.node import middleware
+
+    monkeypatch.setattr(middleware, 'get_rmw_implementation_identifier', lambda: f'rmw_{rmw}_cpp')
+    assert advice in middleware.node_advice()
+    assert ('DISCOVERY_RANGE' in middleware.discovery_advice()) == (rmw != 'zenoh')

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from fnmatch import fnmatchcase
 from typing import NamedTuple
 
-from pcadmm_ros.errors import InputError, nearest, some
+import yaml
+
+from pcadmm_ros.errors import InputError, nearest, note, some
 from pcadmm_ros.files.config.yaml_tree import Item
 from pcadmm_ros.settings import SPECS
 
@@ -13,6 +17,25 @@ NODE = 'pcadmm'
 PARAMETERS = 'ros__parameters'
 WILDCARDS = ('*', '**')
 BUILT_INS = ('qos_overrides', 'start_type_description_service')  # Every node has these.
+
+
+class Parameter(NamedTuple):
+    """What -p gives."""
+
+    name: str
+    value: str
+
+    @classmethod
+    def parse(cls, rule: str) -> Parameter:
+        name, separator, value = rule.partition(':=')
+        if not separator:
+            raise InputError('-p must be followed by name:=value')
+        if value.startswith('('):  # SetParameter prints a list as Python does a tuple.
+            value = f'[{value[1:-1]}]'
+        elif value.startswith(('"', "'")) or '\n' in value:
+            with suppress(yaml.YAMLError):
+                value = yaml.load(value, yaml.BaseLoader)
+        return cls(name.rpartition(':')[2], value)
 
 
 class Section(NamedTuple):
@@ -24,6 +47,19 @@ class Section(NamedTuple):
     def namespace(self) -> tuple[str, ...]:
         return tuple(part for part in self.path[:-1] if part not in WILDCARDS)
 
+    def matches(self, node: Sequence[str]) -> bool:
+        return _matches(self.path, node)
+
+
+def robot_in(parts: Sequence[str], robots: Collection[str]) -> str | None:
+    """Return the last part of a name that is one of the robots."""
+    return next((part for part in reversed(parts) if part in robots), None)
+
+
+def is_foreign(name: str) -> bool:
+    """Tell whether a parameter is another node's: neither a setting nor a slip of one."""
+    return not nearest(name.partition('.')[0], SPECS, 0.85)
+
 
 def is_parameter_file(root: Item) -> bool:
     return any(
@@ -34,32 +70,71 @@ def is_parameter_file(root: Item) -> bool:
     )
 
 
-def layers(root: Item) -> list[tuple[str | None, Item]]:
-    """Return (robot, settings), the most specific last; the robot is None for the whole fleet."""
+def layers(
+    root: Item, node: Sequence[str] = (), shared: bool = False
+) -> list[tuple[str | None, Item]]:
+    """Return (namespace, settings), the most specific last. None stands for the whole fleet.
+
+    `node` is the full name of the robot that reads the file, if a robot does, and `shared` says
+    that the file came by --params-file, as it may to every node of a launch.
+    """
     sections = list(_sections(root, ()))
-    ours = [section for section in sections if _is_ours(section)]
+    ours = [section for section in sections if _is_ours(section, node)]
+    if shared:
+        ours = [section for section in map(_without_foreign, ours) if section.values.value]
     if not ours:
-        raise InputError(
+        problem = (
             f'{root.where}: no section is for this node, only for '
-            f'{some("/" + "/".join(section.path) for section in sections)}; '
-            f'put the settings under /** or /NAME/{NODE}'
+            f'{some("/" + "/".join(section.path) for section in sections)}'
         )
-    if len(ours) == 1 and isinstance(ours[0].values.value, dict):
-        return _split(ours[0])
-    ours.sort(key=lambda section: (len(section.namespace), section.path[-1] == NODE))
+        if not shared:
+            raise InputError(f'{problem}; put the settings under /** or /NAME/{NODE}')
+        note(problem)
+    if len(ours) == 1:  # As `ros2 param dump` writes it, so it speaks for the fleet as well.
+        return _split(ours[0], _owner(ours[0], set(), alone=True))
+    ours.sort(key=lambda each: (len(each.namespace), each.matches(node), each.path[-1] != '**'))
     above = {section.namespace[:end] for section in ours for end in range(len(section.namespace))}
-    return [(_robot(section, above), section.values) for section in ours]
+    result: list[tuple[str | None, Item]] = []
+    for section in ours:
+        owner = _owner(section, above)
+        if node and owner:  # Each node of a fleet may repeat the fleet's settings for itself.
+            result += _split(section, owner)[0 if section.matches(node) else -1 :]
+        else:
+            result.append((owner, section.values))
+    return result
 
 
-def _split(section: Section) -> list[tuple[str | None, Item]]:
-    """The only section of a file, as `ros2 param dump` writes it, speaks for the fleet as well."""
+def _split(section: Section, owner: str | None) -> list[tuple[str | None, Item]]:
+    """Return the settings of the fleet, and those that a robot may have of its own."""
     values = section.values.value
-    own = {name: item for name, item in values.items() if name in SPECS and SPECS[name].own}
-    shared = {name: item for name, item in values.items() if name not in own}
-    if section.path[-1] == '**' and shared:
-        return [(None, section.values)]
-    parts = ((None, shared), (_robot(section, set()), own))
+    if not isinstance(values, dict) or owner is None:
+        return [(owner, section.values)]
+    own = {name: item for name, item in values.items() if _is_own(name)}
+    parts = (None, {name: item for name, item in values.items() if name not in own}), (owner, own)
     return [(robot, section.values._replace(value=part)) for robot, part in parts]
+
+
+def _is_own(name: str) -> bool:
+    spec = SPECS.get(name.partition('.')[0])
+    return spec is not None and spec.own
+
+
+def _matches(pattern: Sequence[str], parts: Sequence[str]) -> bool:
+    if not pattern or not parts:
+        return not parts and set(pattern) <= {'**'}
+    if pattern[0] == '**':
+        return _matches(pattern[1:], parts) or _matches(pattern, parts[1:])
+    return fnmatchcase(parts[0], pattern[0]) and _matches(pattern[1:], parts[1:])
+
+
+def _without_foreign(section: Section) -> Section:
+    values = section.values.value
+    if section.path[-1] not in WILDCARDS or not isinstance(values, dict):
+        return section
+    if foreign := [name for name in values if is_foreign(name)]:
+        note(f'{section.values.where}: left to other nodes: {some(foreign)}')
+    kept = {name: item for name, item in values.items() if name not in foreign}
+    return section._replace(values=section.values._replace(value=kept))
 
 
 def _sections(item: Item, path: tuple[str, ...]) -> Iterator[Section]:
@@ -84,11 +159,13 @@ def _without_built_ins(values: Item) -> Item:
     return values._replace(value=kept)
 
 
-def _is_ours(section: Section) -> bool:
+def _is_ours(section: Section, reader: Sequence[str]) -> bool:
     """Other nodes may share the file, but a section full of our settings is a slip."""
     node, values = section.path[-1], section.values
-    if node in (NODE, *WILDCARDS):
+    if node in (NODE, *WILDCARDS, *reader[-1:]):
         return True
+    if reader and not (nearest(node, [NODE]) and _matches(section.path[:-1], reader[:-1])):
+        return False
     names = set(values.value if isinstance(values.value, dict) else ()) - {'use_sim_time'}
     if names and names <= set(SPECS) and (nearest(node, [NODE]) or any('_' in n for n in names)):
         raise InputError(
@@ -98,11 +175,13 @@ def _is_ours(section: Section) -> bool:
     return False
 
 
-def _robot(section: Section, above: set[tuple[str, ...]]) -> str | None:
+def _owner(section: Section, above: set[tuple[str, ...]], alone: bool = False) -> str | None:
     if not section.namespace or section.path[-2] in WILDCARDS:
         return None
     if section.path[-1] == '**':  # /X/** is robot X, unless X is a namespace that holds robots.
         names = section.values.value if isinstance(section.values.value, dict) else ()
         if section.namespace in above or 'robots' in names:
             return None
-    return section.namespace[-1]
+        if alone and not all(map(_is_own, names)):
+            return None
+    return '/' + '/'.join(section.namespace)

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import os
+import sys
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from pcadmm_ros.errors import InputError
+from pcadmm_ros.errors import InputError, note
 from pcadmm_ros.files.config import parameter_file
+from pcadmm_ros.files.config.parameter_file import Parameter, is_foreign, robot_in
 from pcadmm_ros.files.config.roster import Counted, not_a_robot
 from pcadmm_ros.files.config.topology import listed_robots, locate_topology
 from pcadmm_ros.files.config.yaml_tree import Item, read_yaml
@@ -19,30 +22,49 @@ from pcadmm_ros.settings import Settings, read_value
 from pcadmm_ros.settings.kinds import structured
 
 
-def load_settings(path: Path | None, overrides: Mapping[str, Any]) -> Settings:
-    """Read plain YAML or a ROS parameter file, if there is one, and apply `overrides`."""
-    stated, final = _Layer(), _Layer()
-    if path is not None:
-        _read_file(path, stated)
-    for name, value in overrides.items():
-        final.set(name, value, '')
-    stated.locate_files(path.absolute().parent if path else Path.cwd(), but=final.shared)
-    final.locate_files(Path.cwd(), but={})
+def load_settings(
+    path: Path | None,
+    overrides: Mapping[str, Any],
+    parameters: Sequence[Path | Parameter] = (),
+    node: Sequence[str] = (),
+    robot: str | None = None,
+) -> Settings:
+    """Read plain YAML or a ROS parameter file, if there is one, and apply `overrides`.
 
-    settings = Settings().updated({**stated.shared, **final.shared})
+    ROS's `parameters` come between the two, each over those before it. A robot's own process
+    gives the parts of its `node`'s full name and, if it knows, which `robot` it is.
+    """
+    layers = [_read_file(_installed(path), node, shared=False)] if path is not None else []
+    for source in parameters:
+        if isinstance(source, Path):
+            layers.append(_read_file(source, node, shared=True))
+        elif is_foreign(source.name):
+            note(f'-p {source.name} is no setting, so it is left to other nodes')
+        else:
+            layers.append(_Layer.of({source.name: source.value}))
+    layers.append(_Layer.of(overrides))
+    shared: dict[str, Any] = {}
+    for layer in reversed(layers):
+        layer.locate_files(but=shared)
+        shared = {**layer.shared, **shared}
+
+    settings = Settings().updated(shared)
+    # A smaller fleet in a later layer leaves the others out.
+    last = max((i for i, layer in enumerate(layers) if 'robots' in layer.shared), default=0)
     if 'robots' not in settings.given:
-        settings = replace(settings, robots=_implied_robots(settings, [*stated.own, *final.own]))
-    elif (final if 'robots' in final.shared else stated).counted:
+        named = [_last_part(name) for layer in layers for name in layer.own]
+        settings = replace(settings, robots=_implied_robots(settings, named))
+    elif layers[last].counted:
         settings = replace(settings, robots=Counted(settings.robots))
-    final.check_robots(settings)
-    if 'robots' not in final.shared:  # A smaller fleet on the command line leaves the others out.
-        stated.check_robots(settings)
-    own = {}
-    for robot in settings.robots:
-        kept = {k: v for k, v in stated.own.get(robot, {}).items() if k not in final.shared}
-        if values := {**kept, **final.own.get(robot, {})}:
-            own[robot] = values
-    return replace(settings, own=own)
+    robot = robot or robot_in([*node[-1:], *node[:-1]], settings.robots)
+    own: dict[str, dict[str, Any]] = {}
+    for index, layer in enumerate(layers):
+        # What one node is given says nothing of the other robots.
+        for name in [robot] if robot and robot in own else () if node else list(own):
+            own[name] = {k: v for k, v in own[name].items() if k not in layer.shared}
+        for name, values in layer.by_robot(settings.robots, node, robot, check=index >= last):
+            own[name] = {**own.get(name, {}), **values}
+    return replace(settings, own={name: own[name] for name in settings.robots if own.get(name)})
 
 
 @dataclass
@@ -53,6 +75,15 @@ class _Layer:
     own: dict[str, dict[str, Any]] = field(default_factory=dict)
     places: dict[str, str] = field(default_factory=dict)
     counted: bool = False
+    folder: Path = field(default_factory=Path.cwd)
+    """What the paths in it are relative to."""
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> _Layer:
+        layer = cls()
+        for name, value in values.items():
+            layer.set(name, value, '')
+        return layer
 
     def set(self, name: str, value: Any, where: str, robot: str | None = None) -> None:
         if name.startswith('robots.') and name.count('.') > 1:
@@ -63,7 +94,7 @@ class _Layer:
         if name.startswith('cost_args.'):  # ROS flattens maps.
             argument = {name.removeprefix('cost_args.'): value}
             name, value = 'cost_args', {**(values.get('cost_args') or {}), **argument}
-        with _at(where, '' if robot is None else f'robot {robot}'):
+        with _at(where, '' if robot is None else f'robot {_last_part(robot)}'):
             checked = read_value(name, value, own=robot is not None)
         values[name] = checked
         self.places.setdefault(name if robot is None else f'robots.{robot}', where)
@@ -77,25 +108,60 @@ class _Layer:
                 for robot, values in Settings().updated({'robots': roster}).own.items():
                     self.own[robot] = {**values, **self.own.get(robot, {})}
 
-    def locate_files(self, folder: Path, but: Mapping[str, Any]) -> None:
+    def locate_files(self, but: Mapping[str, Any]) -> None:
         for name, locate in (('topology', locate_topology), ('problem', _locate_problem)):
             if name in self.shared and name not in but:
                 with _at(self.places[name]):
-                    self.shared[name] = locate(self.shared[name], folder)
+                    self.shared[name] = locate(self.shared[name], self.folder)
 
-    def check_robots(self, settings: Settings) -> None:
-        fleet = set(settings.robots)
-        for robot in self.own:
-            if robot not in fleet:
-                with _at(self.places.get(f'robots.{robot}', '')):
-                    raise InputError(not_a_robot(robot, settings.robots))
+    def by_robot(
+        self, robots: Sequence[str], node: Sequence[str], reader: str | None, check: bool
+    ) -> Iterator[tuple[str, dict[str, Any]]]:
+        """Yield robots' own settings. A parameter file gives them by namespace."""
+        fleet = set(robots)
+        for owner, values in self.own.items():
+            robot: str | None = owner
+            if owner.startswith('/') and owner not in fleet:
+                parts = owner[1:].split('/')
+                robot = robot_in(parts, fleet) or (reader if parts == [*node[:-1]] else None)
+            if robot is not None and robot in fleet:
+                yield robot, values
+            elif check:
+                with _at(self.places.get(f'robots.{owner}', '')):
+                    raise InputError(not_a_robot(_last_part(owner), robots))
 
 
-def _read_file(path: Path, layer: _Layer) -> None:
-    root = read_yaml(path)
+def _last_part(owner: str) -> str:
+    return owner.rpartition('/')[2] if owner.startswith('/') else owner
+
+
+def _installed(path: Path) -> Path:
+    """A bare name that is not in the current folder may be that of a config which we ship."""
+    if len(path.parts) != 1 or exists(path):
+        return path
+    prefixes = [
+        *filter(None, os.environ.get('AMENT_PREFIX_PATH', '').split(os.pathsep)),
+        sys.prefix,
+    ]
+    shares = [Path(prefix, 'share', 'pcadmm_ros') for prefix in prefixes]
+    for folder in (*shares, Path(__file__).parents[3]):
+        if exists(shipped := folder / 'config' / path):
+            note(f'there is no {path} here, so this uses {shipped}')
+            return shipped
+    return path
+
+
+def _read_file(path: Path, node: Sequence[str], shared: bool) -> _Layer:
+    # launch writes a dict of parameters to a temporary file.
+    temporary = path.name.startswith('launch_params_')
+    root, layer = (
+        read_yaml(path),
+        _Layer(folder=Path.cwd() if temporary else path.absolute().parent),
+    )
     plain = not isinstance(root.value, dict) or not parameter_file.is_parameter_file(root)
-    for robot, section in [(None, root)] if plain else parameter_file.layers(root):
+    for robot, section in [(None, root)] if plain else parameter_file.layers(root, node, shared):
         _read_section(section, robot, layer)
+    return layer
 
 
 def _read_section(section: Item, robot: str | None, layer: _Layer) -> None:

@@ -9,13 +9,10 @@ from array import array
 from collections.abc import Iterator, Sequence
 
 from pcadmm_ros.files.recording.bag import Bag
-from pcadmm_ros.tracking.frames import rotate
+from pcadmm_ros.tracking.frames import IDENTITY, Transform, compose, inverse
 
 TF = 'tf2_msgs/msg/TFMessage'
 MAX_AGE = 10.0  # s; as long as tf2 remembers a transform.
-IDENTITY = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
-Transform = Sequence[float]
-"""A translation and a quaternion."""
 
 
 class Frames:
@@ -33,8 +30,12 @@ class Frames:
         above_to = dict(self._ancestors(to, t))
         for frame, transform in self._ancestors(source, t):
             if frame in above_to:
-                return _compose(_inverse(above_to[frame]), transform)
+                return compose(inverse(above_to[frame]), transform)
         return None
+
+    def expects(self, frame: str) -> bool:
+        """Tell whether the bag places a frame at any time. Call `lookup` first."""
+        return frame in self._edges
 
     def _ancestors(self, frame: str, t: float) -> Iterator[tuple[str, Transform]]:
         transform: Transform = IDENTITY
@@ -45,7 +46,7 @@ class Frames:
             found = self._edges[frame].at(t) if frame in self._edges else None
             if found is None:
                 return
-            frame, transform = found[0], _compose(found[1], transform)
+            frame, transform = found[0], compose(found[1], transform)
 
     def _read(self) -> None:
         topics, self._unread = self._unread, []
@@ -96,21 +97,3 @@ def _transforms(data: bytes) -> Iterator[tuple[float, str, str, Transform]]:
             yield (seconds * 10**9 + nanoseconds) / 10**9, frames[0], frames[1], transform
     except struct.error:
         return
-
-
-def _compose(outer: Transform, inner: Transform) -> Transform:
-    shift = rotate(outer[3:], inner[:3])
-    (x, y, z, w), (a, b, c, d) = outer[3:], inner[3:]
-    turn = (
-        w * a + x * d + y * c - z * b,
-        w * b - x * c + y * d + z * a,
-        w * c + x * b - y * a + z * d,
-        w * d - x * a - y * b - z * c,
-    )
-    norm = math.hypot(*turn)
-    return (*(outer[axis] + shift[axis] for axis in range(3)), *(part / norm for part in turn))
-
-
-def _inverse(transform: Transform) -> Transform:
-    x, y, z, w = transform[3:]
-    return (*(-part for part in rotate((-x, -y, -z, w), transform[:3])), -x, -y, -z, w)

@@ -14,7 +14,7 @@ from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.core.steps import step_after, step_time
 from pcadmm_ros.files.recording.bag import Bag, open_bag
 from pcadmm_ros.files.recording.bag_frames import Frames
-from pcadmm_ros.files.recording.bag_topics import find_inputs, frame_topics
+from pcadmm_ros.files.recording.bag_topics import find_inputs, frame_topics, namespaces_of
 from pcadmm_ros.files.recording.table import UNIX_TIME
 from pcadmm_ros.messages import cdr
 from pcadmm_ros.messages.inputs import NO_POSE, Inputs, Row, input_of
@@ -35,10 +35,12 @@ def read_bag(path: Path, settings: Settings, truth: str | None) -> Recording:
     with open_bag(path) as bag:
         topics = find_inputs(bag, settings, truth, left_out)
         robots, parts = tuple(topics), []
-        trees = {names: Frames(bag, names) for names in {frame_topics(bag, r) for r in robots}}
+        homes = namespaces_of(bag, settings, truth)
+        tf = {robot: frame_topics(bag, homes.get(robot, robot)) for robot in robots}
+        trees = {names: Frames(bag, names) for names in set(tf.values())}
         for place, (robot, messages) in enumerate(_by_robot(bag, topics, left_out)):
-            lookup = trees[frame_topics(bag, robot)].lookup
-            inputs = Inputs(place, settings.for_robot(robot), lookup)
+            frames = trees[tf[robot]]
+            inputs = Inputs(place, settings.for_robot(robot), frames.lookup, frames.expects)
             parts.append(np.array(list(_rows(inputs, place, messages)), MEASUREMENT))
             left_out += inputs.refused + inputs.mended
     return Recording(robots, _while_measured(np.concatenate(parts)), left_out)
@@ -129,7 +131,7 @@ def _rows(inputs: Inputs, place: int, messages: list[Message]) -> Iterator[Row]:
             if row[0] > start:
                 yield row
             else:  # It waited for a later pose; a replay would use it before that was known.
-                inputs.refused[f'{input_of(*row[5:7])}: {NO_POSE}'] += 1
+                inputs.refused[f'{input_of(*row[5:7]) or "position"}: {NO_POSE}'] += 1
         pose = inputs.pose
         if pose is not None and start < pose.t < math.inf:
             yield (pose.t, place, pose.x, pose.y, pose.yaw, *NO_READING)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 
 from pcadmm_ros.errors import InputError
+from pcadmm_ros.files.config.parameter_file import robot_in
 from pcadmm_ros.files.config.roster import check_spelling, fleet_of, stated_names
 from pcadmm_ros.files.config.topology import listed_robots
 from pcadmm_ros.files.recording.bag import Bag
@@ -21,26 +22,46 @@ def find_inputs(
 ) -> dict[str, dict[str, str]]:
     """Return each robot's topics by input, in the order of the fleet."""
     linked, stated = listed_robots(settings), stated_names(settings)
-    found = _namespaces(bag, settings, truth)
+    homes = namespaces_of(bag, settings, truth)
+    found = set(homes)
     found |= {robot for robot, own in settings.own.items() if any('_topic' in key for key in own)}
     if stated:  # The list chooses among the robots of a bag.
         check_spelling(stated, found, 'the settings', bag.path)
         found &= set(stated)
     inputs = {
-        robot: _inputs_of(robot, bag, settings, left_out)
+        robot: _inputs_of(robot, homes.get(robot, robot), bag, settings, left_out)
         for robot in fleet_of(found, linked, settings, bag.path)
     }
     for name, kinds in TOPIC_TYPES.items():
         unused = not any(name in topics for topics in inputs.values())
         if inputs and unused and f'{name}_topic' in settings.given and name != 'pose':
-            bag.require(_topic(next(iter(inputs)), name, settings), kinds, f'{name}_topic')
+            first = next(iter(inputs))
+            bag.require(
+                _topic(first, homes.get(first, first), name, settings), kinds, f'{name}_topic'
+            )
     if not any(set(topics) - {'pose'} for topics in inputs.values()):
-        looked_at = ', '.join(_topic('NAME', name, settings) for name in READINGS)
+        looked_at = ', '.join(_topic('NAME', 'NAME', name, settings) for name in READINGS)
         raise InputError(
             f'{bag.path} has no readings on {looked_at}; in a config file, give each of the '
             f'robots its pose_topic and its range_topic or the like. {bag.listing(READING_TYPES)}'
         )
     return inputs
+
+
+def namespaces_of(bag: Bag, settings: Settings, truth: str | None) -> dict[str, str]:
+    """Return each robot's namespace. One that holds a name from the settings is that robot's."""
+    named = {*stated_names(settings), *settings.own, *listed_robots(settings)}
+    found = _namespaces(bag, settings, truth)
+    homes: dict[str, str] = {}
+    for home in sorted(found):
+        robot = home if home in named else robot_in(home.split('/'), named - found) or home
+        if robot in homes:
+            raise InputError(
+                f'{bag.path} has a robot {robot} under both /{homes[robot]} and /{home}; '
+                f'name the one that you mean in full, as {home}'
+            )
+        homes[robot] = home
+    return homes
 
 
 def frame_topics(bag: Bag, robot: str) -> tuple[str, ...]:
@@ -52,10 +73,10 @@ def frame_topics(bag: Bag, robot: str) -> tuple[str, ...]:
     return ()
 
 
-def _topic(robot: str, name: str, settings: Settings) -> str:
+def _topic(robot: str, home: str, name: str, settings: Settings) -> str:
     key = f'{name}_topic'
     topic = settings.own.get(robot, {}).get(key, getattr(settings, key))
-    return topic if topic.startswith('/') else f'/{robot}/{topic}'
+    return topic if topic.startswith('/') else f'/{home}/{topic}'
 
 
 def _namespaces(bag: Bag, settings: Settings, truth: str | None) -> set[str]:
@@ -71,12 +92,14 @@ def _namespaces(bag: Bag, settings: Settings, truth: str | None) -> set[str]:
     return measuring | {robot for robot in beside if robot.rpartition('/')[2] != 'target'}
 
 
-def _inputs_of(robot: str, bag: Bag, settings: Settings, left_out: Counter[str]) -> dict[str, str]:
+def _inputs_of(
+    robot: str, home: str, bag: Bag, settings: Settings, left_out: Counter[str]
+) -> dict[str, str]:
     own = settings.own.get(robot, {})
     topics: dict[str, str] = {}
     fixed = own.get('fixed_pose', settings.fixed_pose)
     for name in READINGS if fixed else (*READINGS, 'pose'):
-        topic, kinds = _topic(robot, name, settings), TOPIC_TYPES[name]
+        topic, kinds = _topic(robot, home, name, settings), TOPIC_TYPES[name]
         needed = name == 'pose' and set(topics) - {'position'}
         if needed or f'{name}_topic' in own:
             bag.require(topic, kinds, f'{name}_topic of {robot}')

@@ -9,22 +9,24 @@ from pcadmm_ros.settings import Settings
 
 
 def pose_topic(model: str) -> str:
-    return f'/{model}/ground_truth'
+    return f'{model}/ground_truth'
 
 
 def command_topic(model: str) -> str:
-    return f'/{model}/cmd_vel'
+    return f'{model}/cmd_vel'
 
 
-def bridge_config(settings: Settings) -> list[dict[str, str]]:
+def bridge_config(settings: Settings, namespace: str = '') -> list[dict[str, str]]:
     """Return the entries of the bridge's `config_file`."""
     entries = [_entry('/clock', 'rosgraph_msgs/msg/Clock', '/clock', 'Clock', 'GZ_TO_ROS')]
     for model in (*settings.robots, TARGET):
         odometry, command = gazebo_topic(model, 'odometry'), gazebo_topic(model, 'cmd_vel')
         kind = command_type(settings.for_robot(model))
         entries += [
-            _entry(pose_topic(model), cdr.ODOMETRY, odometry, 'Odometry', 'GZ_TO_ROS'),
-            _entry(command_topic(model), kind, command, 'Twist', 'ROS_TO_GZ'),
+            _entry(
+                f'{namespace}/{pose_topic(model)}', cdr.ODOMETRY, odometry, 'Odometry', 'GZ_TO_ROS'
+            ),
+            _entry(f'{namespace}/{command_topic(model)}', kind, command, 'Twist', 'ROS_TO_GZ'),
         ]
     return entries
 

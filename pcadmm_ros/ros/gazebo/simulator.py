@@ -20,6 +20,7 @@ from pcadmm_ros.settings import Settings
 WORLD_FILE, BRIDGE_FILE = 'world.sdf', 'bridge.yaml'
 COLOR = re.compile(r'\x1b\[[0-9;]*m')
 NOT_LOADED = re.compile(r'Failed to (load system|find) plugin.*')
+CRASH = re.compile(r'Stack trace|Segmentation fault|Aborted|terminate called|failed to start')
 TAIL = 6  # Lines of a program's output that a message quotes.
 YIELDING = 10
 """Gazebo's niceness. It waits for no one, so where CPU is short, simulated time must slow down
@@ -61,11 +62,13 @@ class Program:
 
 
 class Simulator:
-    def __init__(self, install: Install, settings: Settings) -> None:
+    def __init__(self, install: Install, settings: Settings, namespace: str = '') -> None:
         self._folder = tempfile.TemporaryDirectory(prefix='pcadmm_gazebo_')
         folder = Path(self._folder.name)
         (folder / WORLD_FILE).write_text(world_sdf(settings, install.version), 'utf-8')
-        (folder / BRIDGE_FILE).write_text(yaml.safe_dump(bridge_config(settings)), 'utf-8')
+        (folder / BRIDGE_FILE).write_text(
+            yaml.safe_dump(bridge_config(settings, namespace)), 'utf-8'
+        )
         # The window is a process of its own, since one that Gazebo starts leaves the process group.
         server = [*install.gazebo, '-s', '-r', '-v', '2', str(folder / WORLD_FILE)]
         bridge = [str(install.bridge), '--ros-args', '-p', f'config_file:={BRIDGE_FILE}']
@@ -76,14 +79,21 @@ class Simulator:
 
     @property
     def window_closed(self) -> bool:
-        return self.window is not None and self.window.status == 0
+        return self.window is not None and self.window.status == 0 and not self._window_failed
+
+    @property
+    def _window_failed(self) -> bool:
+        """From Jetty on, the command exits with 0 however the window that it started has ended."""
+        if self.window is None or self.window.status is None:
+            return False
+        return bool(self.window.status or CRASH.search(self.window.output()))
 
     def failure(self) -> str:
         """Say which program has ended, if one has."""
         for program in (self.server, self.bridge):
             if program.status is not None:
                 return f'{program.name} ended with status {program.status}{program.last_words()}'
-        if self.window and self.window.status:
+        if self.window and self._window_failed:
             return f"Gazebo's window failed; set gui:=false{self.window.last_words()}"
         return ''
 

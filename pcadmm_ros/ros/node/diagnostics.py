@@ -12,8 +12,8 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from pcadmm_ros.messages.cdr import split_time
 from pcadmm_ros.network.agent import Agent
 from pcadmm_ros.network.health import GRACE, Problem
-from pcadmm_ros.ros.node.clock import Clock
 from pcadmm_ros.ros.node.health_checks import HealthChecks
+from pcadmm_ros.ros.node.loop import Loop
 from pcadmm_ros.ros.node.robot import Robot
 from pcadmm_ros.ros.node.topics import publisher
 
@@ -24,11 +24,14 @@ REPEAT = 30.0  # s before the log tells of the same problem again.
 
 
 class Diagnostics:
-    def __init__(self, agent: Agent[Any], robots: Sequence[Robot], clock: Clock) -> None:
+    def __init__(self, agent: Agent[Any], robots: Sequence[Robot], loop: Loop) -> None:
         self._agent = agent
         self._robots = robots
-        self._clock = clock
-        self._checks = [HealthChecks(agent, robot, row) for row, robot in enumerate(robots)]
+        self._clock = loop.clock
+        self._fleet = loop.placement.above
+        self._checks = [
+            HealthChecks(agent, robot, row, loop.placement) for row, robot in enumerate(robots)
+        ]
         self._publisher = publisher(robots[0].node, 'diagnostic_msgs/msg/DiagnosticArray', TOPIC)
         self._logged: dict[tuple[str, str], float] = {}
         self._last = -math.inf
@@ -69,7 +72,7 @@ class Diagnostics:
         message.header.stamp.sec, message.header.stamp.nanosec = split_time(now)
         rows = zip(self._robots, self._checks, problems, self._agent.disagreement(), strict=True)
         for robot, checks, own, disagreement in rows:
-            values = checks.values(disagreement)
+            values = checks.values(disagreement) | {'fleet': self._fleet or '/'}
             values |= {f'problem {number}': item.text for number, item in enumerate(own, 1)}
             level = DiagnosticStatus.WARN if own else DiagnosticStatus.OK
             message.status.append(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import threading
+import time
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ from pcadmm_ros.tracking.measurements import MAX_COORDINATE
 from pcadmm_ros.tracking.tracker import Estimates
 
 UNSTAMPED_DISTRIBUTIONS = ('humble', 'iron')
+TWIST, STAMPED = 'geometry_msgs/msg/Twist', 'geometry_msgs/msg/TwistStamped'
+ONLOOKERS = ('_', 'rosbag2_recorder')  # Nodes that subscribe with whatever type we publish.
 FORGET_AFTER = 10.0  # s; a robot that has gone quiet is avoided where it was, for this long.
 
 
@@ -29,7 +32,7 @@ def command_type(settings: Settings) -> str:
     stamped = settings.stamped_cmd_vel
     if stamped == 'auto':
         stamped = os.environ.get('ROS_DISTRO') not in UNSTAMPED_DISTRIBUTIONS
-    return 'geometry_msgs/msg/TwistStamped' if stamped else 'geometry_msgs/msg/Twist'
+    return STAMPED if stamped else TWIST
 
 
 class Driver:
@@ -43,7 +46,9 @@ class Driver:
         self._now = 0.0
         # The service thread's zero must be the last command, even in the middle of a step.
         self._lock = threading.Lock()
-        self.hold = ''
+        self.hold = self.mismatch = ''
+        self._kind = command_type(settings)
+        self._matched_at = -math.inf
         self.change(settings)
 
     @property
@@ -54,10 +59,10 @@ class Driver:
         with self._lock:
             if self._settings.follow and not settings.follow:
                 self._send(Order())
-                self.hold = ''
+                self.hold = self.mismatch = ''
             self._settings = settings
             if settings.follow and self._command is None:
-                self._command = publisher(self._node, command_type(settings), 'cmd_vel')
+                self._command = publisher(self._node, self._kind, 'cmd_vel')
 
     def drive(
         self, now: float, pose: Pose | None, estimates: Estimates, row: int, others: Array
@@ -66,6 +71,7 @@ class Driver:
         order = steer(self._settings, now, pose, estimates, row, others)
         with self._lock:
             if self._settings.follow:
+                self._match_subscribers()
                 self._send(order)
                 self.hold = order.hold
         if order.goal is not None:
@@ -80,6 +86,28 @@ class Driver:
                 self._send(Order())
             return self._settings.follow
 
+    def _match_subscribers(self) -> None:
+        """A base that takes the other type hears nothing, and DDS tells no one."""
+        if time.monotonic() - self._matched_at < 1:
+            return
+        self._matched_at, topic = time.monotonic(), self._command.topic_name
+        ends = self._node.get_subscriptions_info_by_topic(topic)
+        takers = {e.topic_type: e.node_name for e in ends if not e.node_name.startswith(ONLOOKERS)}
+        other = TWIST if self._kind == STAMPED else STAMPED
+        if (
+            self._settings.stamped_cmd_vel == 'auto'
+            and other in takers
+            and self._kind not in takers
+        ):
+            self._node.destroy_publisher(self._command)
+            self._kind, self._command = other, publisher(self._node, other, 'cmd_vel')
+        self.mismatch = '; '.join(
+            f'{node} takes {topic} as {kind}, and so misses our {self._kind}; set stamped_cmd_vel '
+            'to suit the base'
+            for kind, node in takers.items()
+            if kind != self._kind
+        )
+
     def _send(self, order: Order) -> None:
         message = twist = self._command.msg_type()
         if isinstance(message, TwistStamped):
@@ -91,18 +119,19 @@ class Driver:
 
 
 class Presence:
-    """/presence: rows of robot, t, x, y, vx, vy, sent once a step while any robot follows.
+    """The topic presence: rows of robot, t, x, y, vx, vy, sent once a step while any robot follows.
 
     Robots that close in on one target meet others that are not their neighbors in the graph, so
     this goes to everyone, and each robot heeds those within `radius`.
     """
 
-    def __init__(self, node: Node, settings: Settings) -> None:
+    def __init__(self, node: Node, settings: Settings, topic: str) -> None:
         self._node = node
+        self._topic = topic
         self._radius = settings.radius
         self._table = np.full((len(settings.robots), 5), np.nan)
         self._qos = freshest(4 * len(settings.robots))
-        self._publisher = publisher(node, cdr.ARRAY, '/presence', self._qos)
+        self._publisher = publisher(node, cdr.ARRAY, self._topic, self._qos)
         self._mailbox: Mailbox | None = None
         self._last: dict[int, tuple[Pose, float, float]] = {}
 
@@ -112,7 +141,7 @@ class Presence:
             self._publisher.publish(cdr.write_array(np.array(rows, float).tobytes()))
 
     def listen(self) -> None:
-        self._mailbox = self._mailbox or Mailbox(self._node, cdr.ARRAY, '/presence', self._qos)
+        self._mailbox = self._mailbox or Mailbox(self._node, cdr.ARRAY, self._topic, self._qos)
         for data in self._mailbox:
             values = np.frombuffer(cdr.read_array(data))
             rows = values.reshape(-1, 6) if len(values) % 6 == 0 else np.zeros((0, 6))

@@ -10,9 +10,10 @@ from pcadmm_ros.messages import cdr
 from pcadmm_ros.messages.inputs import NO_POSE, TOPIC_TYPES
 from pcadmm_ros.network.agent import Agent
 from pcadmm_ros.network.health import RECENT, SYNC, Problem, describe_link, link_problems
+from pcadmm_ros.ros.arguments import Placement
+from pcadmm_ros.ros.node.middleware import discovery_advice
 from pcadmm_ros.ros.node.robot import Robot
 from pcadmm_ros.ros.node.topics import Mailbox
-from pcadmm_ros.ros.requirements import describe_discovery
 from pcadmm_ros.tracking.tracker import NEVER, Estimates, Tracker
 
 REMEDIES = {
@@ -23,11 +24,12 @@ REMEDIES = {
 
 
 class HealthChecks:
-    def __init__(self, agent: Agent[Any], robot: Robot, row: int) -> None:
+    def __init__(self, agent: Agent[Any], robot: Robot, row: int, placement: Placement) -> None:
         self._agent = agent
         self._robot = robot
         self._row = row
-        self._discovery = describe_discovery()
+        self._discovery = discovery_advice()
+        self._topic = lambda name: robot.node.resolve_topic_name(placement.packet_topic(name))
         self._counts: dict[str, tuple[int, float]] = {}
         self._own_topic: Mailbox | None = None
         self._twins = 0
@@ -40,7 +42,7 @@ class HealthChecks:
             text = f'two robots have the name {robot.name}; give each a name of its own'
             yield Problem('twin', text, serious=True)
         overrun = self._lately('overruns', agent.overruns, now)
-        for problem in link_problems(agent, self._row, now, settled, self._discovery):
+        for problem in link_problems(agent, self._row, now, settled, self._discovery, self._topic):
             if not (overrun and problem.key.startswith('loss')):  # Rounds cut short look like loss.
                 yield problem
         if overrun and settled:
@@ -98,7 +100,7 @@ class HealthChecks:
         """A second publisher may be the ghost of a killed process, so listen to what it sends."""
         robot = self._robot
         if self._own_topic is None and robot.node.count_publishers(robot.xz.topic_name) > 1:
-            self._own_topic = Mailbox(robot.node, cdr.ARRAY, 'xz', robot.packet_qos)
+            self._own_topic = Mailbox(robot.node, cdr.ARRAY, robot.packet_topic, robot.packet_qos)
         for data in self._own_topic or ():
             self._twins += self._agent.is_twin(robot.index, cdr.read_array(data))
         return self._twins
@@ -107,7 +109,7 @@ class HealthChecks:
         robot, settings = self._robot, self._robot.settings
         measured_at = estimates.measured_at[self._row]
         if measured_at == NEVER:
-            topics = ', '.join(box.topic for name, box in robot.mailboxes.items() if name != 'pose')
+            topics = ', '.join(box.topic for box in robot.mailboxes.values())
             yield Problem(
                 'unseen',
                 f'no estimate, as no robot has measured the target yet; listening on {topics}',
@@ -124,6 +126,8 @@ class HealthChecks:
         if now >= self._next_topic_check:  # Graph queries are slow.
             self._next_topic_check, self._wrong_topics = now + 10, list(self._topic_problems())
         yield from self._wrong_topics
+        if robot.driver and robot.driver.mismatch:
+            yield Problem('cmd_vel', robot.driver.mismatch)
         if robot.driver and robot.driver.hold:
             yield Problem('hold', f'standing still: {robot.driver.hold}')
 

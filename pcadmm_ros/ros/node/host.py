@@ -50,10 +50,11 @@ class Host(Task):
                 raise KeyboardInterrupt
             shared = self.robots[0].transforms if self.robots else None
             self.robots.append(Robot(loop, settings, index, shared, self._note_change))
-        self._transport = Transport(self.agent, self.robots)
-        self._diagnostics = Diagnostics(self.agent, self.robots, loop.clock)
-        self._presence = Presence(self.robots[0].node, settings)
-        self._markers = Markers(self.robots[0].node, settings)
+        self._transport = Transport(self.agent, self.robots, loop.placement)
+        fleet = loop.placement.above
+        self._diagnostics = Diagnostics(self.agent, self.robots, loop)
+        self._presence = Presence(self.robots[0].node, settings, f'{fleet}/presence')
+        self._markers = Markers(self.robots[0].node, settings, f'{fleet}/markers')
         self._resets = 0
         self._poses: dict[int, Pose | None] = {}
 

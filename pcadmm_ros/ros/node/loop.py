@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import gc
 import math
+import os
+import select
 import signal
 import threading
 import time
@@ -12,6 +14,7 @@ from contextlib import suppress
 from typing import Any
 
 import rclpy
+from rclpy.exceptions import InvalidNamespaceException, InvalidNodeNameException
 from rclpy.executors import ExternalShutdownException, ShutdownException, SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
@@ -19,7 +22,9 @@ from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
 from pcadmm_ros.errors import InputError, RunError
+from pcadmm_ros.ros.arguments import Placement
 from pcadmm_ros.ros.node.clock import Clock, SimulatedClock
+from pcadmm_ros.ros.node.middleware import node_advice
 from pcadmm_ros.ros.node.topics import Mailbox
 from pcadmm_ros.settings import Settings
 
@@ -46,9 +51,10 @@ class Loop:
     executor, so parameters answer while the rounds go on.
     """
 
-    def __init__(self, settings: Settings, ros_arguments: Sequence[str] = ()) -> None:
+    def __init__(self, settings: Settings, placement: Placement) -> None:
         self._settings = settings
-        self._arguments = ['pcadmm', *ros_arguments]
+        self.placement = placement
+        self._serving = True
         self.stopping = False
         self.clock = Clock()
         self._nodes: list[Node] = []
@@ -58,10 +64,11 @@ class Loop:
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
                 signal.signal(number, lambda *_: self.stop())
+        threading.Thread(target=self._stop_when_orphaned, daemon=True).start()
         self._context = rclpy.Context()
         try:
             rclpy.init(
-                args=self._arguments,
+                args=['pcadmm', *self.placement.remappings],
                 context=self._context,
                 signal_handler_options=SignalHandlerOptions.NO,
             )
@@ -74,9 +81,12 @@ class Loop:
         return self
 
     def __exit__(self, *failure: object) -> None:
-        self._executor.shutdown(timeout_sec=1)
+        # The executor's thread must be out of its wait before anything that it waits on goes.
+        self._serving = False
+        self._executor.create_task(lambda: None)
         if self._thread.is_alive():
-            self._thread.join(2)
+            self._thread.join(10)
+        self._executor.shutdown(timeout_sec=1)
         for node in self._nodes:
             node.destroy_node()
         self._context.try_shutdown()
@@ -95,10 +105,9 @@ class Loop:
                 parameter_overrides=[Parameter('use_sim_time', value=simulated)],
             )
         except RuntimeError as error:
-            raise RunError(
-                f'DDS could not make a node ({error}); check that a network interface is up and '
-                'that ROS_DOMAIN_ID is at most 232'
-            ) from error
+            raise RunError(f'DDS could not make a node ({error}); {node_advice()}') from error
+        except (InvalidNamespaceException, InvalidNodeNameException) as error:
+            raise InputError(f'{error}; change __ns or __node') from error
         for subscription in list(node.subscriptions):  # rclpy's own, to /clock, in every node.
             node.destroy_subscription(subscription)
         if simulated and not self._nodes:
@@ -138,4 +147,16 @@ class Loop:
 
     def _serve(self) -> None:
         with suppress(ExternalShutdownException, ShutdownException):
-            self._executor.spin()
+            while self._serving:
+                self._executor.spin_once()
+
+    def _stop_when_orphaned(self) -> None:
+        """On SIGTERM or SIGKILL `ros2 launch` leaves its nodes running, with their outputs cut."""
+        if os.isatty(1) and os.path.sameopenfile(1, 2):  # A terminal has SIGHUP to say this.
+            return
+        for stream in (1, 2):
+            watch = select.poll()
+            watch.register(stream, 0)
+            if watch.poll()[0][1] & select.POLLNVAL:
+                return
+        self.stop()

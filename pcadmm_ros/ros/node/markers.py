@@ -46,9 +46,9 @@ STYLES = {
 
 
 class Markers:
-    def __init__(self, node: Node, settings: Settings) -> None:
+    def __init__(self, node: Node, settings: Settings, topic: str) -> None:
         self._settings = settings
-        self._publisher = publisher(node, 'visualization_msgs/msg/MarkerArray', '/markers')
+        self._publisher = publisher(node, 'visualization_msgs/msg/MarkerArray', topic)
         # Making a message takes far longer than moving one.
         self._made: dict[tuple[str, int], Marker] = {}
         self._shown_at = -math.inf

@@ -14,12 +14,12 @@ from pcadmm_ros.messages.inputs import TOPIC_TYPES, Inputs
 from pcadmm_ros.ros.node import parameters
 from pcadmm_ros.ros.node.driver import Driver
 from pcadmm_ros.ros.node.loop import Loop
+from pcadmm_ros.ros.node.pose_subscription import PoseSubscription
 from pcadmm_ros.ros.node.topics import Mailbox, freshest, publisher
 from pcadmm_ros.ros.node.transforms import Transforms
 from pcadmm_ros.ros.requirements import check_broadcast
-from pcadmm_ros.settings import SPECS, Settings
+from pcadmm_ros.settings import Settings
 
-NODE_NAME = 'pcadmm'
 MAX_INPUT_RATE = 1000  # Hz, of one topic; of a faster one, the oldest in each step are lost.
 UNMEASURED = 1e6  # The variance given for what a track in the plane says nothing of.
 
@@ -54,26 +54,31 @@ class Robot:
         self.index = index
         self.name = fleet.robots[index]
         self.settings = settings = fleet.for_robot(self.name)
-        self.node = node = loop.node(NODE_NAME, f'/{self.name}', services=True)
+        place = loop.placement
+        self.node = node = loop.node(place.node, place.namespace(self.name), services=True)
         self.transforms = transforms or Transforms(node)
-        self.inputs = Inputs(index, settings, self.transforms.lookup)
+        self.inputs = Inputs(index, settings, self.transforms.lookup, self.transforms.expects)
         self.driver = Driver(node, settings) if settings.tracking else None
         self.packet_qos = freshest(4 * settings.rounds)
-        self.xz = publisher(node, cdr.ARRAY, 'xz', self.packet_qos)
+        self.packet_topic = place.packet_topic(self.name)
+        self.xz = publisher(node, cdr.ARRAY, self.packet_topic, self.packet_qos)
         kind, topic = (cdr.ODOMETRY, 'estimate') if settings.tracking else (cdr.ARRAY, 'solution')
         self._answer = publisher(node, kind, topic)
         self._input_qos = freshest(min(round(MAX_INPUT_RATE * max(settings.period, 0.1)), 5000))
         self.mailboxes: dict[str, Mailbox] = {}
         self.heard: set[str] = set()
         """The inputs on which anything has come."""
-        self._unknown_pose_type = False
+        self._pose: PoseSubscription | None = None
         self._subscribe()
         self._on_change = on_change
         parameters.expose(node, settings, self._change)
 
     def read_inputs(self, now: float) -> None:
-        if self._unknown_pose_type:
-            self._find_pose_type()
+        if self._pose:
+            for kind, data in self._pose.take():
+                self.heard.add('pose')
+                self.inputs.take('pose', kind, data, now)
+            self.inputs.pose_holds = self._pose.holds
         for name, mailbox in self.mailboxes.items():
             if name != 'data':
                 for data in mailbox:
@@ -106,19 +111,7 @@ class Robot:
         elif settings.problem != 'paper':
             self._listen('data', cdr.ARRAY)
         if (settings.tracking or settings.topology == 'radio') and not settings.fixed_pose:
-            if settings.pose_topic == SPECS['pose_topic'].default:
-                self._listen('pose', cdr.ODOMETRY)
-            else:
-                self._unknown_pose_type = True
-
-    def _find_pose_type(self) -> None:
-        """A topic has one type, so it is learned from its publisher."""
-        topic = self.node.resolve_topic_name(self.settings.pose_topic)
-        for end in self.node.get_publishers_info_by_topic(topic):
-            if end.topic_type in cdr.POSE_TYPES:
-                self._listen('pose', end.topic_type)
-                self._unknown_pose_type = False
-                return
+            self._pose = PoseSubscription(self.node, settings.pose_topic, self._input_qos)
 
     def _listen(self, name: str, kind: str) -> None:
         topic = getattr(self.settings, f'{name}_topic')
@@ -126,7 +119,9 @@ class Robot:
 
     def _change(self, changes: dict[str, Any]) -> None:
         """Runs in the service thread."""
-        settings = replace(self.settings, **changes, own={})
+        settings = replace(
+            self.settings, **changes, own={}, given=self.settings.given | set(changes)
+        )
         check_broadcast(settings)
         self.settings = self.inputs.settings = settings
         if self.driver:

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from importlib import import_module
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 OUTPUT = QoSProfile(depth=10)
 """Reliable, which suits both reliable and best-effort subscribers."""
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+"""Gets what a latched publisher sent before we started, and hears no other kind."""
 
 
 def freshest(depth: int) -> QoSProfile:
@@ -46,6 +49,7 @@ class Mailbox:
         )
         self.handle = subscription.handle
         self.topic: str = subscription.topic_name
+        self.close = partial(node.destroy_subscription, subscription)
 
     def take(self) -> bytes | None:
         taken = self.handle.take_message(self._type, True)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -13,12 +15,15 @@ from rclpy.time import Time
 from pcadmm_ros.messages.cdr import split_time
 from pcadmm_ros.ros.requirements import HAS_TF
 
+PATIENCE = 10.0  # s for which a frame that TF has never placed is waited for.
+MAX_FRAMES = 10_000
 MAX_AGE = 2.0  # s; a transform older than this is not used in place of the one asked for.
 
 
 class Transforms:
     def __init__(self, node: Node) -> None:
         self._node = node
+        self._asked_at: dict[str, float] = {}
 
     def lookup(self, to: str, source: str, t: float) -> Sequence[float] | None:
         """Return the translation and quaternion at time t or, as TF often lags, the newest."""
@@ -33,9 +38,16 @@ class Transforms:
                 continue
             stamp = found.header.stamp.sec + 1e-9 * found.header.stamp.nanosec
             if stamp == 0 or abs(t - stamp) < MAX_AGE:  # Static transforms have no stamp.
+                self._asked_at[source] = math.inf
                 move, turn = found.transform.translation, found.transform.rotation
                 return move.x, move.y, move.z, turn.x, turn.y, turn.z, turn.w
         return None
+
+    def expects(self, frame: str) -> bool:
+        """Tell whether TF may yet place a frame: it has before, or it has had little time."""
+        if not HAS_TF or (frame not in self._asked_at and len(self._asked_at) > MAX_FRAMES):
+            return False
+        return time.monotonic() - self._asked_at.setdefault(frame, time.monotonic()) < PATIENCE
 
     def broadcast(self, t: float, frame: str, child: str, position: Sequence[float]) -> None:
         message = TransformStamped(child_frame_id=child)

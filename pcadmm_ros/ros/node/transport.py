@@ -11,12 +11,13 @@ from pcadmm_ros.messages import cdr
 from pcadmm_ros.network.agent import Agent
 from pcadmm_ros.network.impairments import Channel, faults_of
 from pcadmm_ros.network.peer import Peer
+from pcadmm_ros.ros.arguments import Placement
 from pcadmm_ros.ros.node.robot import Robot
 from pcadmm_ros.ros.node.topics import Mailbox
 
 
 class Transport:
-    def __init__(self, agent: Agent[Any], robots: Sequence[Robot]) -> None:
+    def __init__(self, agent: Agent[Any], robots: Sequence[Robot], placement: Placement) -> None:
         settings = agent.settings
         self._agent = agent
         self._robots = robots
@@ -27,7 +28,8 @@ class Transport:
             if peer.sender in self._handed:
                 self._listeners[peer.sender].append(peer)
             else:
-                robot, topic = robots[peer.row], f'/{settings.robots[peer.sender]}/xz'
+                robot = robots[peer.row]
+                topic = placement.packet_topic(settings.robots[peer.sender])
                 self._mailboxes[peer] = Mailbox(robot.node, cdr.ARRAY, topic, robot.packet_qos)
         faults = faults_of(settings)
         self._channel = Channel(faults, settings.seed + robots[0].index) if faults else None

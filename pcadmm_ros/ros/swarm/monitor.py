@@ -77,7 +77,7 @@ class Monitor(Task):
         kind, topic = (cdr.ODOMETRY, 'estimate') if settings.tracking else (cdr.ARRAY, 'solution')
         qos = freshest(min(math.ceil(5 / settings.period) + 10, 2000))
         self._mailboxes = [
-            Mailbox(node, kind, f'/{settings.robots[robot]}/{topic}', qos) for robot in robots
+            Mailbox(node, kind, f'{settings.robots[robot]}/{topic}', qos) for robot in robots
         ]
         self._truth_box = Mailbox(node, cdr.ODOMETRY, TRUTH_TOPIC, freshest(2000))
         self._recent_truth: deque[tuple[float, ...]] = deque(maxlen=qos.depth + 200)

@@ -17,6 +17,7 @@ import numpy as np
 from pcadmm_ros.children import CORES, Child
 from pcadmm_ros.errors import InputError, RunError
 from pcadmm_ros.network.neighborhood import Neighbors
+from pcadmm_ros.ros.arguments import Placement
 from pcadmm_ros.ros.node.host import Host, serve
 from pcadmm_ros.ros.node.loop import Loop
 from pcadmm_ros.settings import Settings
@@ -65,12 +66,12 @@ class Workers:
         settings: Settings,
         neighbors: Neighbors,
         parts: Sequence[Sequence[int]],
-        ros_arguments: Sequence[str],
+        placement: Placement,
     ) -> None:
         self._settings = settings
         self._neighbors = neighbors
         self._parts = parts
-        self._ros_arguments = ros_arguments
+        self._placement = placement
         self._children: list[Child] = []
         self._news: list[dict[str, Any]] = [{} for _ in parts]
 
@@ -133,7 +134,7 @@ class Workers:
             with suppress(OSError):  # A packet then preempts no sender, which saves cold caches.
                 os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
         try:
-            with suppress(KeyboardInterrupt), Loop(self._settings, self._ros_arguments) as loop:
+            with suppress(KeyboardInterrupt), Loop(self._settings, self._placement) as loop:
                 host = Host(loop, self._settings, self._neighbors, members)
                 tell({'ready': True})
                 while orders.empty() and not loop.stopping:

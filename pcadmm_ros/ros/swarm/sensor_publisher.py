@@ -42,7 +42,7 @@ class SensorPublisher:
             (robot, name): publisher(
                 node,
                 TOPIC_TYPES[name][0],
-                f'/{settings.robots[robot]}/{getattr(settings, f"{name}_topic")}',
+                f'{settings.robots[robot]}/{getattr(settings, f"{name}_topic")}',
                 QOS,
             )
             for robot, name in inputs

@@ -13,8 +13,10 @@ import numpy as np
 from rclpy.node import Node
 
 from pcadmm_ros.core.paper_problem import PaperCosts
+from pcadmm_ros.errors import note
+from pcadmm_ros.ros.arguments import Placement
 from pcadmm_ros.ros.node.loop import Loop, Task
-from pcadmm_ros.ros.requirements import describe_discovery
+from pcadmm_ros.ros.node.middleware import discovery_advice, make_room
 from pcadmm_ros.ros.swarm.environment import Environment
 from pcadmm_ros.ros.swarm.monitor import Monitor
 from pcadmm_ros.ros.swarm.processes import Workers, divide
@@ -25,6 +27,7 @@ from pcadmm_ros.tracking.measurements import Recording, Truth
 from pcadmm_ros.tracking.tracks import Tracks
 
 READY_WITHIN = 180.0  # s
+ADVISE_AFTER = 15.0  # s
 VIEW_INTERVAL = 1.0  # s
 
 View = Callable[[float, dict[str, Any]], None]
@@ -114,17 +117,20 @@ def run_swarm(
     make_environment: Callable[[Node], Environment],
     view: View,
     keep: bool,
-    ros_arguments: Sequence[str] = (),
+    placement: Placement,
 ) -> Outcome:
     """Run until Ctrl-C, the duration or the environment's end. `keep` keeps every answer."""
     parts = divide(settings)
     robots = [robot for part in parts for robot in part]
     optimum = PaperCosts.draw(settings).optimum if settings.problem == 'paper' else None
+    make_room(len(parts) + 1)
     with (
-        Workers(settings, graph.adj, parts, ros_arguments) as workers,
-        Loop(settings, ros_arguments) as loop,
+        Workers(settings, graph.adj, parts, placement) as workers,
+        Loop(settings, placement) as loop,
     ):
-        node = loop.node('world' if settings.machine == 0 else f'monitor_{settings.machine}')
+        node = loop.node(
+            'world' if settings.machine == 0 else f'monitor_{settings.machine}', placement.above
+        )
         environment = make_environment(node)
         try:
             monitor = Monitor(node, settings, robots, keep, optimum)
@@ -153,15 +159,17 @@ def run_swarm(
 
 
 def _wait_until_ready(loop: Loop, workers: Workers, environment: Environment) -> str:
-    deadline = time.monotonic() + READY_WITHIN
+    began, advised = time.monotonic(), False
     while not (workers.ready() and environment.ready):
         failure = workers.failure() or environment.failure
         if loop.stopping or failure:
             return '' if loop.stopping else failure
-        if time.monotonic() > deadline:
-            return (
-                f'the nodes did not find each other in {READY_WITHIN:.0f} s; {describe_discovery()}'
-            )
+        waited = time.monotonic() - began
+        if waited > READY_WITHIN:
+            return f'the nodes have not met in {waited:.0f} s; check {discovery_advice()}'
+        if waited > ADVISE_AFTER and workers.ready() and not advised:
+            advised = True
+            note(f'the nodes have not met yet; check {discovery_advice()}')
         environment.attend()
         time.sleep(0.05)
     return ''

@@ -20,7 +20,7 @@ from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.tracking import roll_call
 from pcadmm_ros.sim.world import Sensors, World
 
-TRUTH_TOPIC = '/target/odom'
+TRUTH_TOPIC = 'target/odom'
 LEAD = 0.03  # s; sensors report this long before a step, so that it can use them.
 
 
@@ -36,7 +36,7 @@ class Senses(Environment):
         poses = [(robot, 'pose') for robot in range(len(settings.robots))]
         self.publisher = SensorPublisher(node, settings, poses + inputs)
         self._truth = publisher(node, cdr.ODOMETRY, TRUTH_TOPIC)
-        self._markers = Markers(node, settings)
+        self._markers = Markers(node, settings, 'markers')
 
     @property
     def ready(self) -> bool:
@@ -72,7 +72,7 @@ class WorldNode(Senses):
         self._wheels = []
         for name in settings.robots if settings.tracking else ():
             kind = command_type(settings.for_robot(name))
-            self._wheels.append(Mailbox(node, kind, f'/{name}/cmd_vel', freshest(1)))
+            self._wheels.append(Mailbox(node, kind, f'{name}/cmd_vel', freshest(1)))
 
     def tick(self, now: float) -> float:
         period = self._settings.period
