@@ -3,7 +3,8 @@
 #   ros2 launch pcadmm_ros robot.launch.py config:=camera_fleet.yaml name:=alpha
 # To try the settings without hardware: pcadmm simulate --config camera_fleet.yaml
 
-topology: line
+topology: sparse
+# stations: [laptop.local]  # With a host for every robot, discovery stays off the radio.
 period: 0.1
 range_sd: 0.15
 bearing_sd: 0.02
@@ -15,8 +16,10 @@ max_turn_rate: 1.0
 
 robots:
   alpha:
+    # host: 192.168.1.11
     start_pose: [0, 0, 0]  # Where its odometry starts in map. Leave it out if TF knows.
   bravo:
+    # host: 192.168.1.12
     start_pose: [2, 0, 0]
 
 # For simulate and swarm only.

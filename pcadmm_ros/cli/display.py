@@ -22,12 +22,19 @@ LINES = {
     'centralized_rmse': 'RMSE of a central filter',
     'consensus_rmse': 'RMSE of the consensus filter',
     'rmse_ratio': "RMSE ÷ the central filter's",
+    'relay_rmse': 'RMSE at the relay limit',
+    'relay_ratio': 'RMSE ÷ the relay limit',
     'nees': 'NEES (2 is honest)',
     'error': 'error, ‖x − x*‖ / N',
     'disagreement': 'disagreement',
     'packets': 'packets',
+    'sent_per_step': 'rounds sent in a step',
+    'frames_per_second': 'frames a second',
+    'bytes_per_second': 'bytes a second',
+    'air_used': 'share of one channel needed',
+    'packet_delay': 'delay of a packet, s',
 }
-IN_METERS = ('rmse', 'centralized_rmse', 'consensus_rmse', 'disagreement')
+IN_METERS = ('rmse', 'centralized_rmse', 'consensus_rmse', 'relay_rmse', 'disagreement')
 
 
 def show_summary(call: Call, summary: Summary) -> None:
@@ -80,4 +87,4 @@ class LiveView:
 
 
 def _number(value: float) -> str:
-    return str(value) if isinstance(value, int) else f'{value:.4g}'
+    return f'{value:.0f}' if isinstance(value, int) or value >= 1e4 else f'{value:.4g}'

@@ -64,9 +64,9 @@ def _check(settings: Settings) -> None:
         )
     if len(settings.robots) < 2:
         raise InputError('paper compares ways to reach consensus; set robots to 2 or more')
-    if settings.delay or settings.topology == 'radio' or settings.loss > STEADY_LOSS:
+    if not settings.lock_step or settings.loss > STEADY_LOSS:
         raise InputError(
-            f'paper runs in lock step, which has no delay, no radio topology and no loss above '
+            f'paper runs in lock step, with no delay, shared channel, radio topology or loss above '
             f'{STEADY_LOSS}; leave those out, or use `pcadmm simulate problem:=paper`'
         )
 

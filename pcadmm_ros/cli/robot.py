@@ -10,6 +10,7 @@ from pcadmm_ros.cli.display import show_summary
 from pcadmm_ros.errors import InputError
 from pcadmm_ros.files.config.roster import not_a_robot
 from pcadmm_ros.files.results.output import write_summary
+from pcadmm_ros.network.health import fleet_problems
 from pcadmm_ros.ros.requirements import check_fleet
 
 
@@ -26,12 +27,17 @@ def run(call: Call) -> Summary:
         raise InputError(not_a_robot(name, settings.robots))
     index = settings.robots.index(name)
     graph = check_fleet(settings, [index])
+    from pcadmm_ros.ros.node.discovery import limited_discovery
     from pcadmm_ros.ros.node.host import Host, serve
     from pcadmm_ros.ros.node.loop import Loop
 
     neighbors = ', '.join(settings.robots[peer] for peer in sorted(graph.adj[index]))
-    with Loop(settings, ros.place(name)) as loop:
-        host = Host(loop, settings, graph.adj, [index])
+    with (
+        limited_discovery(settings, index, graph.adj[index]) as limited,
+        Loop(settings, ros.place(name)) as loop,
+    ):
+        host = Host(loop, settings, graph.adj, [index], relays=limited)
+        host.diagnostics.lasting = list(fleet_problems(settings))
         call.say(f'{name} is up and listens to {neighbors or "no one"}. Ctrl-C stops it.')
         end = time.monotonic() + (settings.duration or float('inf'))
         serve(loop, host, done=lambda: time.monotonic() >= end)

@@ -52,5 +52,6 @@ def _optimize(call: Call, graph: nx.Graph, steps: int, summary: Summary) -> None
     if optimum is not None:
         summary['error'] = second_half(result.error(optimum))
     summary |= {'disagreement': second_half(result.disagreement), 'packets': result.packets}
+    summary |= result.traffic
     if call.out is not None:
         write_optimization(call.out, result, optimum, graph, summary, settings.robots)

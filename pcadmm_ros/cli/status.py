@@ -10,16 +10,30 @@ from pcadmm_ros.files.results.output import write_summary
 from pcadmm_ros.network.graphs import natural_order
 from pcadmm_ros.ros.requirements import require_ros
 
-HEADING = ('robot', 'state', 'loss', 'clock', 'disagreement', 'rounds', 'used', 'refused', 'hears')
+HEADING = (
+    'robot',
+    'state',
+    'loss',
+    'clock',
+    'disagreement',
+    'rounds',
+    'sends',
+    'kB/s',
+    'used',
+    'refused',
+    'hears',
+)
 
 
 def run(call: Call) -> Summary:
     require_ros()
+    from pcadmm_ros.ros.node.discovery import limited_discovery
     from pcadmm_ros.ros.node.middleware import discovery_advice
     from pcadmm_ros.ros.status import collect
 
     expected = call.settings.robots if 'robots' in call.settings.given else ()
-    reports = collect(call.settings, call.options.ros_arguments.fleet(), expected)
+    with limited_discovery(call.settings, None, range(len(call.settings.robots))):
+        reports = collect(call.settings, call.options.ros_arguments.fleet(), expected)
     if not reports:
         raise RunError(
             'no robot reports on /diagnostics; check that the fleet runs, and ' + discovery_advice()
@@ -49,6 +63,8 @@ def _row(name: str, report: dict[str, Any]) -> list[str]:
         cell('clock_offset', '{:+.0f} ms', 1000),
         cell('disagreement', '{:.2g}'),
         cell('rounds'),
+        cell('sends'),
+        cell('bytes_per_second', '{:.0f}', 1e-3),
         cell('measurements_used'),
         cell('measurements_refused'),
         ' '.join(report['hears']) or 'no one',

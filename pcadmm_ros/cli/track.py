@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         '--truth',
         metavar='FILE',
-        help='t,x,y of the target, or a topic of the bag; adds the RMSE and two baselines',
+        help='t,x,y of the target, or a topic of the bag; adds the RMSE and three baselines',
     )
     parser.add_argument('--ros', action='store_true', help='use real nodes, at the recorded pace')
 

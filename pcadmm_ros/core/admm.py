@@ -32,9 +32,9 @@ class Admm:
         self._set_penalty(rho)
         self.restart(x)
 
-    def restart(self, x: Array) -> None:
-        """Let every link rest at its robot's x, where it pulls in no direction."""
-        self.z = self.at_rest(x)
+    def restart(self, x: Array, s: Array | float = 0.0) -> None:
+        """Let every link pull by `s` on its robot's x; at 0 it rests, and pulls in no direction."""
+        self.z = self.at_rest(x) + s
 
     def at_rest(self, x: Array) -> Array:
         """Return ρ x_i for each link."""
@@ -52,6 +52,10 @@ class Admm:
     def pull(self) -> Array:
         """Return Σ_j δ z_ij for each robot."""
         return self.links.total(self._delta * self.z)
+
+    def flow(self, s: Array) -> Array:
+        """Return Σ_j δ s_ij for each robot, which is its cost's gradient at x."""
+        return self.links.total(self._delta * s)
 
     def send(self, x: Array) -> Array:
         """Return s_ij for each link."""

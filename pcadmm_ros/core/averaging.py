@@ -12,17 +12,23 @@ from pcadmm_ros.core.links import Links
 from pcadmm_ros.settings import Settings
 
 GAIN = 1.3
+USUAL_HOPS = 2.5  # The mean distance in the fleets on which GAIN was chosen.
 
 
 class Averaging(Protocol):
     s_width: int
+    links: Links
 
     def __init__(self, links: Links, width: int, settings: Settings) -> None: ...
 
-    def connect(self, links: Links) -> None: ...
+    def connect(self, links: Links, hops: Array) -> None:
+        """`hops` is, for each link, how far news has to travel on average; 0 if unknown."""
 
-    def restart(self, expected: Array, own: Array) -> None:
-        """Begin on the mean of `own`, which each robot has `expected` so far."""
+    def restart(self, expected: Array, own: Array, s: Array) -> None:
+        """Go on from `expected` to the mean of `own`; both count the `s` that has flowed."""
+
+    def flow(self) -> Array:
+        """Return s for each link."""
 
     def mean(self) -> Array:
         """Return each robot's present view of the mean."""
@@ -37,18 +43,27 @@ class AdmmAveraging:
 
     def __init__(self, links: Links, width: int, settings: Settings) -> None:
         self.s_width = width
+        self.links = links
         self._settings = settings
         self._own: Array = np.zeros((len(links.degree), width))
-        self._admm = Admm(links, self._rho(links), self._own, settings.epsilon, settings.relaxation)
+        rho = self._rho(links, np.zeros(len(links)))
+        self._admm = Admm(links, rho, self._own, settings.epsilon, settings.relaxation)
         self._gain = 1 / (1 + self._admm.stiffness)
 
-    def connect(self, links: Links) -> None:
-        self._admm.reconnect(links, self._rho(links), self.mean())
+    def connect(self, links: Links, hops: Array) -> None:
+        """A link that breaks leaves each end what has flowed over it, so no robot's view moves."""
+        x = self.mean()
+        self.links = links
+        self._admm.reconnect(links, self._rho(links, hops), x)
         self._gain = 1 / (1 + self._admm.stiffness)
+        self._own = x - self._admm.flow(self._admm.send(x))
 
-    def restart(self, expected: Array, own: Array) -> None:
-        self._own = own
-        self._admm.restart(expected)
+    def restart(self, expected: Array, own: Array, s: Array) -> None:
+        self._own = own - self._admm.flow(s)
+        self._admm.restart(expected, s)
+
+    def flow(self) -> Array:
+        return self.send()[1]
 
     def mean(self) -> Array:
         return self._gain * (self._own + self._admm.pull())
@@ -60,12 +75,16 @@ class AdmmAveraging:
     def receive(self, x: Array, s: Array, heard: Array | None) -> None:
         self._admm.receive(x, s, heard)
 
-    def _rho(self, links: Links) -> Array:
-        """Links whose ends share few neighbors are the bottlenecks, so they get more weight."""
+    def _rho(self, links: Links, hops: Array) -> Array:
+        """Links whose ends share few neighbors are the bottlenecks, so they get more weight.
+
+        A stiffer link carries news farther before it fades, which a wide fleet needs.
+        """
         if not isinstance(self._settings.rho, str):
             return np.full((len(links), 1), self._settings.rho)
         fewer = np.minimum(links.degree[links.owner], links.peer_degree)
-        return (GAIN * np.sqrt(fewer) / (1 + links.common))[:, None]
+        gain = GAIN * np.maximum(hops / USUAL_HOPS, 1) ** 1.5
+        return (gain * np.sqrt(fewer) / (1 + links.common))[:, None]
 
 
 class MetropolisAveraging:
@@ -75,21 +94,24 @@ class MetropolisAveraging:
 
     def __init__(self, links: Links, width: int, settings: Settings) -> None:
         self._x: Array = np.zeros((len(links.degree), width))
-        self.connect(links)
+        self.connect(links, np.zeros(len(links)))
 
-    def connect(self, links: Links) -> None:
-        self._links = links
+    def connect(self, links: Links, hops: Array) -> None:
+        self.links = links
         self._weights = links.metropolis()
 
-    def restart(self, expected: Array, own: Array) -> None:
+    def restart(self, expected: Array, own: Array, s: Array) -> None:
         self._x = own
+
+    def flow(self) -> Array:
+        return np.zeros((len(self.links), 0))
 
     def mean(self) -> Array:
         return self._x
 
     def send(self) -> tuple[Array, Array]:
-        return self._x, np.zeros((len(self._links), 0))
+        return self._x, self.flow()
 
     def receive(self, x: Array, s: Array, heard: Array | None) -> None:
         weights = self._weights if heard is None else self._weights * heard[:, None]
-        self._x = self._x + self._links.total(weights * (x - self._x[self._links.owner]))
+        self._x = self._x + self.links.total(weights * (x - self._x[self.links.owner]))

@@ -63,6 +63,10 @@ class Solver(ABC, Generic[Answer]):
     def hear(self, notes: Array, heard: Array | None, age: Array) -> None:
         """Take the notes from each link's far end, which are `age` steps old."""
 
+    def restate(self, x: Array, s: Array, age: Array, predicting: Array) -> tuple[Array, Array]:
+        """Like `translate`, for a method that must know which rows are of prediction rounds."""
+        return self.translate(x, s, age)
+
     def translate(self, x: Array, s: Array, age: Array) -> tuple[Array, Array]:
         """Restate rows that another group sent `age` steps ago in this group's terms."""
         return x, s

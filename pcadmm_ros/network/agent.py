@@ -12,6 +12,7 @@ from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.core.solver import Answer, Solver
 from pcadmm_ros.core.steps import step_at, step_time
 from pcadmm_ros.network.neighborhood import Neighborhood, Neighbors
+from pcadmm_ros.network.pacing import Pace
 from pcadmm_ros.network.packet import BadPacketError, Codec, Packet
 from pcadmm_ros.network.peer import Peer
 from pcadmm_ros.settings import Settings
@@ -21,7 +22,7 @@ BUSY = 0.9  # The share of a step over which the rounds' deadlines are spread.
 
 class Output(NamedTuple):
     packets: Sequence[bytes] = ()
-    """One for each member, to all of its neighbors."""
+    """One for each member, to all of its neighbors; none in a round that is not sent."""
     step: int | None = None
     """Set where this step's `Agent.answer` has just become ready."""
 
@@ -45,9 +46,10 @@ class Agent(Generic[Answer]):
         self.settings = settings
         self._session = session
         self.solver = solver = make_solver()
-        self._codec = Codec(settings, solver.x_width, solver.notes.shape[1], solver.s_width)
-        self.neighborhood = Neighborhood(solver.members, neighbors, settings, self._codec)
+        self.codec = Codec(settings, solver.x_width, solver.notes.shape[1], solver.s_width)
+        self.neighborhood = Neighborhood(solver.members, neighbors, settings, self.codec)
         self.deliver = self.neighborhood.deliver
+        self.pace = Pace(settings.rounds, settings.period)
         self.answer: Answer | None = None
         self.step: int | None = None
         self.rounds_done = 0
@@ -60,7 +62,7 @@ class Agent(Generic[Answer]):
         self._round = self._rounds = settings.rounds
         self._start = self._end = -math.inf
         self._reset_before = -math.inf
-        self._slot = 0.0
+        self._slot = self._answer_at = 0.0
         self._completed = 0
         self._notes: list[bytes] = []
 
@@ -72,7 +74,11 @@ class Agent(Generic[Answer]):
     @property
     def wake_at(self) -> float:
         """When `advance` has work even if no packet comes."""
-        return self._start + (self._round + 1) * self._slot if self.busy else self._end
+        if not self.busy:
+            return self._end
+        deadline = self._start + (self._round + 1) * self._slot
+        answering = self._round + 1 == self.settings.correction_rounds
+        return max(deadline, self._answer_at) if answering else deadline
 
     def step_due(self, now: float) -> bool:
         return not self._reset_before <= now < self._end
@@ -97,11 +103,7 @@ class Agent(Generic[Answer]):
     def is_twin(self, robot: int, data: bytes) -> bool:
         """Tell whether a packet on a member's own topic comes from a second robot of its name."""
         try:
-            return (
-                not self._session - self.resets
-                <= self._codec.read(data, robot).session
-                <= (self._session)
-            )
+            return not 0 <= self._session - self.codec.read(data, robot).session <= self.resets
         except BadPacketError:
             return False
 
@@ -131,7 +133,12 @@ class Agent(Generic[Answer]):
         self._slot = BUSY * (self._end - now) / self._rounds
         self._round = 0
         self.neighborhood.begin_step(step, now)
+        self.pace.begin_step(self.neighborhood.peers)
         self._connect()
+        # The answer waits for a step's first packets where slow links bring them within the step.
+        due = [now + max(peer.lag, 0) % period + self._slot for peer in self.neighborhood.live]
+        latest = now + self._rounds * self._slot
+        self._answer_at = max((t for t in due if t < latest), default=now)
         self.solver.observe(step * period)
         self._notes = [row.tobytes() for row in self.solver.notes]
         return self._continue(now)
@@ -141,7 +148,8 @@ class Agent(Generic[Answer]):
         corrected = self._round == self.settings.correction_rounds
         if corrected:
             self._conclude()
-        return Output(self._send(now) if self.busy else (), self.step if corrected else None)
+        sends = self.busy and self.pace.sends(self._round)
+        return Output(self._send(now) if sends else (), self.step if corrected else None)
 
     def _conclude(self) -> None:
         self.answer = self.solver.answer()
@@ -161,6 +169,7 @@ class Agent(Generic[Answer]):
         """The clock has stepped back, so all that we know is of a future that will not be."""
         self.solver = self._make_solver()
         self.neighborhood.forget()
+        self.pace = Pace(self._rounds, self.settings.period)
         self._session += 1
         self.resets += 1
         self.step = self.answer = None
@@ -175,13 +184,14 @@ class Agent(Generic[Answer]):
         links, neighborhood, turn = self.solver.links, self.neighborhood, self.turn
         x, s = self.solver.send()
         x_bytes, s_bytes, peers = x.tobytes(), s.tobytes(), links.peer.astype(float).tobytes()
-        x_size, s_size = 8 * x.shape[1], self._codec.s_size
+        x_size, s_size = 8 * x.shape[1], self.codec.s_size
         spans = zip(links.first.tolist(), (links.first + links.degree).tolist(), strict=True)
         return [
-            self._codec.write(
+            self.codec.write(
                 robot,
                 self._session,
                 turn,
+                self.pace.count,
                 now,
                 neighborhood.positions[row],
                 neighborhood.echo(row, turn),
@@ -224,14 +234,17 @@ class Agent(Generic[Answer]):
 
     def _gather(self, packets: list[Packet | None]) -> tuple[Array, Array]:
         """Join each link's x and s. A sender that does not hear us has no s for us: it is 0."""
-        size = self._codec.s_size
+        size = self.codec.s_size
         no_x, no_s = bytes(8 * self.solver.x_width), bytes(size)
         x = [packet.x if packet else no_x for packet in packets]
         s = [
             packet.data[at : at + size] if packet and (at := packet.slots.get(peer.robot)) else no_s
             for peer, packet in zip(self.neighborhood.live, packets, strict=True)
         ]
-        return self.solver.translate(_stack(x, len(no_x)), _stack(s, size), self._ages(packets))
+        turns = np.array([packet.turn if packet else self.turn for packet in packets], int)
+        steps, rounds = np.divmod(turns, self._rounds)
+        age, predicting = (self.step or 0) - steps, rounds >= self.settings.correction_rounds
+        return self.solver.restate(_stack(x, len(no_x)), _stack(s, size), age, predicting)
 
     def _ages(self, packets: list[Packet | None]) -> Array:
         step = self.step or 0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -19,11 +20,11 @@ SHAPES = {
     'star': lambda count: nx.star_graph(count - 1),
     'complete': nx.complete_graph,
 }
-TOPOLOGIES = ('geometric', 'radio', *SHAPES)
+TOPOLOGIES = ('geometric', 'sparse', 'radio', *SHAPES)
 SPACING = 4.0  # m; 25 robots fill a square of 20 m.
 JITTER = 0.5  # m
 MAX_LINKS = 2_000_000
-MAX_RADIO_ROBOTS = 100  # Each listens to all the others.
+MAX_RADIO_ROBOTS = 100  # Each tells all the others where it is.
 
 
 def natural_order(names: Iterable[str]) -> list[str]:
@@ -55,6 +56,8 @@ def named_topology(topology: str, positions: Array, radius: float) -> nx.Graph:
     count = len(positions)
     if topology == 'geometric':
         return geometric(positions, radius)
+    if topology == 'sparse':
+        return sparse(count)
     if topology == 'radio':
         if count > MAX_RADIO_ROBOTS:
             raise InputError(
@@ -64,6 +67,28 @@ def named_topology(topology: str, positions: Array, radius: float) -> nx.Graph:
     if topology == 'complete':
         _check_size(count * (count - 1) // 2)
     return SHAPES[topology](count) if count > 1 else nx.empty_graph(1)
+
+
+def sparse(count: int) -> nx.Graph:
+    """Return a ring, which no one robot's loss splits, with a shortcut at each robot.
+
+    Shortcuts at random make a graph about log₂ N hops across. Of several draws the one with the
+    fewest hops is kept. They come from a hash, so that every robot and release finds the same.
+    """
+
+    def draw(seed: int) -> nx.Graph:
+        order = sorted(range(count), key=lambda i: hashlib.sha256(b'%d %d' % (seed, i)).digest())
+        graph = nx.cycle_graph(count)
+        graph.add_edges_from(zip(order[::2], order[1::2], strict=False))
+        return graph
+
+    def hops(graph: nx.Graph) -> int:
+        return sum(sum(row.values()) for _, row in nx.all_pairs_shortest_path_length(graph))
+
+    if count <= 4:
+        return nx.complete_graph(count)
+    draws = min(64, 40_000 // count**2)
+    return min(map(draw, range(draws)), key=hops) if draws > 1 else draw(0)
 
 
 def geometric(positions: Array, radius: float) -> nx.Graph:

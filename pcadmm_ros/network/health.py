@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from pcadmm_ros.network.agent import Agent
 from pcadmm_ros.network.packet import UNKNOWN
 from pcadmm_ros.network.peer import CLOCK, LATE, TWIN, Peer
+from pcadmm_ros.settings import Settings
 
 RECENT = 3.0  # s for which a passing fault stays on show, or three periods if that is longer.
 GRACE = 5.0  # s that discovery may take before silence is a problem.
@@ -27,6 +28,16 @@ class Problem(NamedTuple):
     serious: bool = False
 
 
+def fleet_problems(settings: Settings) -> Iterator[Problem]:
+    """Yield what is amiss in settings that are meant for real robots."""
+    if settings.topology == 'geometric' and len(settings.robots) > 2:
+        yield Problem(
+            'geometric',
+            "topology is geometric, which links robots by the simulated world's places and not by "
+            'their own; set topology to sparse, which suits a shared radio',
+        )
+
+
 def link_problems(
     agent: Agent[Any],
     row: int,
@@ -39,6 +50,12 @@ def link_problems(
     names, peers = agent.settings.robots, agent.neighborhood.of[row]
     recent = now - max(RECENT, 3 * agent.settings.period)
     radio = agent.settings.topology == 'radio'
+    if agent.pace.reason:
+        yield Problem(
+            'pace',
+            f'sends {agent.pace.count} of {agent.settings.rounds} rounds a step, as '
+            f'{agent.pace.reason}; a sparser topology or a faster channel would carry more',
+        )
     if settled and peers and all(peer.session is None and not peer.refused for peer in peers):
         topics = ', '.join(topic(names[peer.sender]) for peer in peers[:8])
         reach = 'within radius and have a pose' if radio else 'running'

@@ -8,9 +8,12 @@ from collections.abc import Collection, Mapping, Sequence
 from pcadmm_ros.core.links import Links
 from pcadmm_ros.network.packet import UNKNOWN, BadPacketError, Codec
 from pcadmm_ros.network.peer import Patience, Peer
+from pcadmm_ros.network.proximity import Proximity
 from pcadmm_ros.settings import Settings
 
 WINDOW = 5  # Steps over which lag and loss are measured.
+LINGER = 1.0  # s that a radio link outlasts its place among the nearest, so that none flickers.
+NOWHERE = (math.nan, math.nan)
 
 Neighbors = Mapping[int, Collection[int]]
 """Whom each robot may talk to, like a graph's `adj`."""
@@ -25,7 +28,10 @@ class Neighborhood:
         self.members = members
         self.patience = Patience.at(settings.period)
         self.of = [
-            [Peer(row, robot, sender, self.patience) for sender in sorted(neighbors[robot])]
+            [
+                Peer(row, robot, sender, self.patience, settings.rounds)
+                for sender in sorted(neighbors[robot])
+            ]
             for row, robot in enumerate(members)
         ]
         """The peers of each member."""
@@ -35,13 +41,18 @@ class Neighborhood:
         self.changed = False
         self.positions: list[tuple[float, float]] = [(UNKNOWN, UNKNOWN)] * len(members)
         """Where each member is, for a radio topology."""
-        self._radius = settings.radius if settings.topology == 'radio' else None
+        self._radius = settings.radius
+        radio = settings.topology == 'radio'
+        self.proximity = Proximity(settings, self.patience.silence) if radio else None
+        self._wanted_at = dict.fromkeys(self.peers if radio else (), -math.inf)
+        for peer in self._wanted_at:
+            peer.wanted = False
         self._codec = codec
         self._window = 0
 
     def presume(self, neighbors: Neighbors, now: float) -> None:
         """Take all links to be up, for a fleet that starts at one instant."""
-        if self._radius is None:
+        if self.proximity is None:
             for peer in self.peers:
                 peer.live, peer.heard_at, peer.neighbors = True, now, neighbors[peer.sender]
             self.changed = True
@@ -54,8 +65,10 @@ class Neighborhood:
             peer.refuse(str(error), now)
             return
         was_live = peer.live
-        if self._radius is not None and not (
-            math.dist(packet.position, self.positions[peer.row]) <= self._radius
+        if self.proximity:
+            self.proximity.locate(peer.sender, packet.position, now)
+        if self.proximity and not (
+            peer.wanted and math.dist(packet.position, self.positions[peer.row]) <= self._radius
         ):
             if was_live:
                 peer.forget()
@@ -68,6 +81,8 @@ class Neighborhood:
             self.changed = True
 
     def begin_step(self, step: int, now: float) -> None:
+        if self.proximity:
+            self._choose(self.proximity, now)
         for peer in self.peers:
             if peer.live and now - peer.heard_at > self.patience.silence:
                 peer.drop()
@@ -76,6 +91,18 @@ class Neighborhood:
             self._window = step // WINDOW
             for peer in self.peers:
                 peer.close_window()
+
+    def _choose(self, proximity: Proximity, now: float) -> None:
+        for robot, position in zip(self.members, self.positions, strict=True):
+            proximity.locate(robot, position if position[0] != UNKNOWN else NOWHERE, now)
+        linked = proximity.links(now).tolist()
+        for peer in self.peers:
+            if linked[peer.robot][peer.sender]:
+                self._wanted_at[peer] = now
+            peer.wanted = abs(now - self._wanted_at[peer]) <= LINGER
+            if peer.live and not peer.wanted:
+                peer.forget()
+                self.changed = True
 
     def forget(self) -> None:
         for peer in self.peers:

@@ -34,6 +34,8 @@ class Packet(NamedTuple):
     step: int
     turn: int
     """Rounds since time 0: step × rounds in a step + round."""
+    pace: int
+    """How many of this step's rounds the sender sends."""
     sent: float
     position: tuple[float, float]
     echo: tuple[float, float]
@@ -69,18 +71,26 @@ class Codec:
         self._last: dict[int, Packet] = {}
         self._slots: dict[int, tuple[bytes, dict[int, int]]] = {}
 
+    def size(self, degree: int) -> int:
+        """Return the bytes in a packet to this many neighbors."""
+        return self._links_at + degree * (8 + self.s_size)
+
     def write(
         self,
         sender: int,
         session: float,
         turn: int,
+        pace: int,
         sent: float,
         position: Sequence[float],
         echo: Sequence[float],
         body: Sequence[Any],
     ) -> bytes:
         """`body` holds the buffers of x, the notes, the neighbors, and the s of each."""
-        step, round_ = divmod(turn, self._rounds)
+        step, whole = divmod(turn, self._rounds)
+        round_ = (
+            whole + (self._rounds - pace) / self._rounds
+        )  # The first release drops the fraction.
         header = _HEADER.pack(
             self._signature, self._period, sender, session, step, round_, sent, *position, *echo
         )
@@ -123,6 +133,7 @@ class Codec:
             session,
             int(step),
             int(step) * self._rounds + int(round_),
+            max(round(self._rounds * (1 - round_ % 1)), 1),
             sent,
             (x, y) if abs(x) < UNKNOWN else (math.nan, math.nan),
             (echoed, lag),

@@ -13,6 +13,7 @@ CLOCK = 'from a clock that is too far off'
 LATE = 'too late'
 TWIN = 'from a second robot of that name'
 MAX_QUEUE = 100_000
+CREEP = 0.01  # The share of a lasting queue that each step takes to be the link's own delay.
 
 
 @dataclass(frozen=True)
@@ -33,13 +34,16 @@ class Patience:
 class Peer:
     """One end of a link: robot `robot` listening to `sender`."""
 
-    def __init__(self, row: int, robot: int, sender: int, patience: Patience) -> None:
+    def __init__(self, row: int, robot: int, sender: int, patience: Patience, rounds: int) -> None:
+        self._rounds = rounds
         self.row = row
         self.robot = robot
         self.sender = sender
         self._patience = patience
         self.refused: Counter[str] = Counter()
         self.refused_at: dict[str, float] = {}
+        self.wanted = True
+        """False under a radio topology while the sender is not among the nearest."""
         self.forget()
 
     def forget(self) -> None:
@@ -56,7 +60,13 @@ class Peer:
         self.loss = 0.0
         self._used = -math.inf
         self._queue: dict[int, Packet] = {}
-        self._count, self._counted_from = 0, math.nan
+        self._count, self._counted_from = 0.0, math.nan
+        self.pace = self._rounds
+        """How many rounds it sends in a step."""
+        self._least_lag = self._step_lag = math.inf
+        self._burst = (0, math.nan, math.nan)
+        """The sender's newest step, and the lags of its first and last packets."""
+        self._rise: float | None = None
         self.lag = UNKNOWN
         """The least that its recent packets took by the two clocks: delay less offset."""
         self._window_lag = self._their_lag = UNKNOWN
@@ -88,16 +98,36 @@ class Peer:
             self._their_lag != UNKNOWN and abs(self._their_lag - self.lag) > 2 * patience.offset
         ):
             return self.refuse(CLOCK, now)
+        if lag < self._step_lag:
+            self._step_lag = lag
         if lag > patience.delay:
             return self.refuse(LATE, now)
         self.heard_at = now
         turn = packet.turn
         if turn > self._used and turn not in self._queue and len(self._queue) < MAX_QUEUE:
             self._queue[turn] = packet
-            self._count += 1
+            self._count += self._rounds / packet.pace
             if turn > self.newest:
-                self.newest = turn
+                self.newest, self.pace = turn, packet.pace
+                step, first, last = self._burst
+                if packet.step != step:
+                    self._rise, first = None if math.isnan(first) else last - first, lag
+                self._burst = packet.step, first, lag
         return True
+
+    def queueing(self) -> float | None:
+        """Return by how much every packet since the last call took longer than the link needs."""
+        lag, self._step_lag = self._step_lag, math.inf
+        if lag == math.inf:
+            return None
+        least = min(self._least_lag, lag, self._patience.delay / 2)
+        self._least_lag = least + CREEP * (lag - least)
+        return lag - least
+
+    def rise(self) -> float | None:
+        """Return, once, how much longer the last packet of its last step took than the first."""
+        rise, self._rise = self._rise, None
+        return rise
 
     def refuse(self, reason: str, now: float) -> bool:
         self.refused[reason] += 1
@@ -127,4 +157,4 @@ class Peer:
         sent = self.newest - self._counted_from
         if 0 < sent < math.inf:
             self.loss += 0.3 * (max(0.0, 1 - self._count / sent) - self.loss)
-        self._count, self._counted_from = 0, self.newest if self.live else math.nan
+        self._count, self._counted_from = 0.0, self.newest if self.live else math.nan

@@ -17,7 +17,7 @@ from pcadmm_ros.ros.node.topics import Mailbox, freshest
 from pcadmm_ros.settings import Settings
 
 PATIENCE = 8.0  # s for the first robot, or for one that is expected.
-QUIET = 2.5  # s without a new robot, after which the fleet is taken to be whole.
+QUIET = 3.5  # s without a new robot, after which the fleet is whole. DDS announces every 3 s.
 LEVELS = ('ok', 'warning', 'error', 'stale')
 
 

@@ -14,11 +14,13 @@ from pcadmm_ros.errors import InputError, nearest
 from pcadmm_ros.settings.kinds import (
     Choice,
     Flag,
+    Host,
     Keywords,
     Kind,
     Names,
     Number,
     Optional,
+    Several,
     Text,
     Vector,
     structured,
@@ -64,17 +66,23 @@ class Settings:
         'geometric',
         Text(),
         '',
-        'Who talks to whom: geometric, ring, line, star, complete, radio, '
+        'Who talks to whom: geometric, sparse, ring, line, star, complete, radio, '
         'or a file with two names a line',
     )
     radius: float = setting(7, Number(1e-3, 1e7), 'm', 'Link range')
     frame: str = setting('map', Text(), '', 'The frame that the fleet shares')
+    host: str | None = setting(
+        None, Optional(Host()), '', "The address or name of the robot's computer", own=True
+    )
+    stations: tuple[str, ...] | None = setting(
+        None, Optional(Several(Host())), '', 'Other computers that may watch and feed the fleet'
+    )
     use_sim_time: bool = setting(False, Flag(), '', 'Take the time from /clock')
 
     # The solver
     period: float = setting(0.1, Number(1e-3, 3600), 's', 'Time between steps, T_s')
-    prediction_rounds: int = setting(5, ROUNDS, '', 'Rounds on the predicted cost, N_P')
-    correction_rounds: int = setting(5, ROUNDS, '', 'Rounds on the observed cost, N_C')
+    prediction_rounds: int = setting(5, ROUNDS, '', 'Most rounds on the predicted cost, N_P')
+    correction_rounds: int = setting(5, ROUNDS, '', 'Most rounds on the observed cost, N_C')
     rho: float | str = setting('auto', Number(1e-12, 1e12, words=AUTO), '', 'The penalty')
     epsilon: float | str = setting(
         'auto', Number(0, 1e12, words=AUTO), '', 'The dual regularization; auto is 1e-7 / rho'
@@ -194,6 +202,13 @@ class Settings:
     )
     loss: float = setting(0, Number(0, 1), '', 'Chance that a packet misses a receiver')
     delay: float = setting(0, Number(0, 60), 's', 'Time that a packet takes')
+    shared_channel: bool = setting(
+        False, Flag(), '', 'In memory, all packets take turns on one radio channel'
+    )
+    bit_rate: float = setting(54, Number(1e-3, 1e5), 'Mbit/s', 'Of that channel')
+    frame_overhead: float = setting(
+        170e-6, Number(0, 1), 's', 'Time that a frame takes on that channel, beyond its bits'
+    )
     duration: float | None = setting(
         None,
         Optional(Number(1e-3, 1e8)),
@@ -237,6 +252,11 @@ class Settings:
     @property
     def tracking(self) -> bool:
         return self.problem == 'tracking'
+
+    @property
+    def lock_step(self) -> bool:
+        """Whether every packet that is not lost arrives in its own round, on links that last."""
+        return not (self.delay or self.shared_channel or self.topology == 'radio')
 
     def updated(self, values: Mapping[str, Any]) -> Settings:
         """Return a copy with `values` checked and applied, over robots' own values too."""

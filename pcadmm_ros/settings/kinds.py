@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -94,6 +95,35 @@ class Text:
 
 
 @dataclass(frozen=True)
+class Host:
+    def read(self, value: Any) -> str:
+        if not re.fullmatch(
+            r'[\w-]{1,63}(\.[\w-]{1,63}){0,9}\.?', text := Text().read(value), re.A
+        ):
+            raise ValueError
+        return text
+
+    def __str__(self) -> str:
+        return 'an IPv4 address or a host name'
+
+
+@dataclass(frozen=True)
+class Several:
+    kind: Kind
+    most: int = 100
+
+    def read(self, value: Any) -> tuple[Any, ...]:
+        items = structured(value)
+        items = items.split(',') if isinstance(items, str) else items
+        if isinstance(items, Mapping) or len(items) > self.most:
+            raise ValueError
+        return tuple(map(self.kind.read, items))
+
+    def __str__(self) -> str:
+        return f'a list of up to {self.most}, each {self.kind}'
+
+
+@dataclass(frozen=True)
 class Vector:
     parts: tuple[str, ...]
 
@@ -129,7 +159,7 @@ class Optional:
     kind: Kind
 
     def read(self, value: Any) -> Any:
-        value = structured(value) if isinstance(self.kind, Vector) else value
+        value = structured(value) if isinstance(self.kind, (Vector, Several)) else value
         blank = isinstance(value, str) and value.strip().lower() in ('', 'none', 'null')
         if value is None or blank or (isinstance(value, (list, tuple)) and not value):
             return None

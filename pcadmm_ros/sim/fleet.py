@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import Generic
 
@@ -12,8 +13,9 @@ from pcadmm_ros.core.solver import Answer, Solver
 from pcadmm_ros.core.steps import step_time
 from pcadmm_ros.errors import InputError
 from pcadmm_ros.network.impairments import faults_of
-from pcadmm_ros.network.packet import UNKNOWN
+from pcadmm_ros.network.packet import UNKNOWN, Codec
 from pcadmm_ros.settings import Settings
+from pcadmm_ros.sim.air import Traffic
 from pcadmm_ros.sim.engine import Engine
 from pcadmm_ros.sim.swarm import MemorySwarm
 
@@ -30,9 +32,10 @@ class Fleet(Generic[Answer]):
         self, solver: Solver[Answer], graph: nx.Graph, settings: Settings, first_step: int
     ) -> None:
         self.solver = solver
+        self._settings = settings
         self._period = settings.period
         self.driver: Engine[Answer] | MemorySwarm[Answer]
-        if settings.delay or settings.topology == 'radio' or settings.loss > STEADY_LOSS:
+        if not settings.lock_step or settings.loss > STEADY_LOSS:
             start = step_time(first_step, settings.period)
             self.driver = MemorySwarm(
                 lambda members: solver,
@@ -55,6 +58,18 @@ class Fleet(Generic[Answer]):
             ]
         [(_, answer)] = self.driver.run_until(step_time(step + 1, self._period))
         return answer
+
+    def traffic(self, steps: int) -> dict[str, float]:
+        """Return what the fleet has put on the air, in a run of this many steps."""
+        solver, settings = self.solver, self._settings
+        if isinstance(self.driver, MemorySwarm):
+            figures = self.driver.traffic.figures(steps * self._period)
+            return figures | {'sent_per_step': self.driver.rounds_sent / steps}
+        traffic = Traffic(settings)
+        codec = Codec(settings, solver.x_width, solver.notes.shape[1], solver.s_width)
+        for degree, robots in Counter(solver.links.degree.tolist()).items():
+            traffic.add(codec.size(degree), robots * degree * settings.rounds)
+        return traffic.figures(self._period) | {'sent_per_step': settings.rounds}
 
 
 def check_length(steps: Sequence[int], values_per_step: int, remedy: str) -> None:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import networkx as nx
@@ -27,6 +27,8 @@ class Run:
     x: Array
     packets: int
     """Sent in all; a packet to d neighbors counts d."""
+    traffic: Mapping[str, float] = field(default_factory=dict)
+    """The frames, bytes and air that they take."""
 
     @property
     def disagreement(self) -> Array:
@@ -96,4 +98,4 @@ def optimize(
         driver.packets = 0
         for step in progress(range(1, steps + 1)):
             x[step] = fleet.step(step)
-    return Run(np.arange(steps + 1) * settings.period, x, driver.packets)
+    return Run(np.arange(steps + 1) * settings.period, x, driver.packets, fleet.traffic(steps + 1))

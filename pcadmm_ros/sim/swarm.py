@@ -14,7 +14,9 @@ from pcadmm_ros.core.solver import Answer, Solver
 from pcadmm_ros.network.agent import Agent
 from pcadmm_ros.network.impairments import Channel
 from pcadmm_ros.network.peer import Peer
+from pcadmm_ros.network.proximity import Proximity
 from pcadmm_ros.settings import Settings
+from pcadmm_ros.sim.air import SharedChannel, Traffic
 from pcadmm_ros.sim.faults import ClockOffset, Crash, Fault, Freeze
 
 TICK = 1e-6  # s; the least that time moves, whatever rounding does to a clock's offset.
@@ -38,6 +40,9 @@ class MemorySwarm(Generic[Answer]):
         self._groups = groups
         self._faults = faults
         self._channel = Channel(faults, settings.seed)
+        self.traffic = Traffic(settings)
+        self._air = SharedChannel(self._channel, self.traffic) if settings.shared_channel else None
+        self._beacon_at: dict[int, float] = {}
         self._sessions = itertools.count(0, 1 << 20)
         self._changes = sorted({t for fault in faults for t in (fault.start, fault.end)})
         self._group_of = {robot: index for index, group in enumerate(groups) for robot in group}
@@ -47,6 +52,8 @@ class MemorySwarm(Generic[Answer]):
         """Each group's clock less the true time."""
         self.now = start
         self.packets = 0
+        self.rounds_sent = 0.0
+        """By a group, on average."""
         self._apply_faults()
         for agent in self.agents.values():
             agent.neighborhood.presume(graph.adj, start)
@@ -58,6 +65,7 @@ class MemorySwarm(Generic[Answer]):
                 self._apply_faults()
             yield from self._settle()
             wakes = [agent.wake_at - self.offsets[group] for group, agent in self._awake.items()]
+            wakes += [self._air.next_turn] if self._air else []
             due = min([*wakes, self._channel.next_arrival, *self._changes[:1], math.inf])
             self.now = min(max(due, self.now + TICK), end)
 
@@ -65,6 +73,8 @@ class MemorySwarm(Generic[Answer]):
         """Let the agents work, a round each in turn, until none has anything to do now."""
         working = True
         while working:
+            if self._air:
+                self._air.carry(self.now)
             for peer, data in self._channel.arrivals(self.now):
                 group = self._group_of[peer.robot]
                 if group in self._awake:
@@ -75,12 +85,24 @@ class MemorySwarm(Generic[Answer]):
                 if output is None:
                     continue
                 working = True
+                self.rounds_sent += bool(output.packets) / len(self._groups)
                 for robot, data in zip(self._groups[group], output.packets, strict=False):
-                    self.packets += len(self._listeners[robot])
-                    for peer in self._listeners[robot]:
-                        self._channel.send(peer, data, self.now)
+                    self._send(robot, data, agent.neighborhood.proximity)
                 if output.step is not None and agent.answer is not None:
                     yield group, agent.answer
+
+    def _send(self, robot: int, data: bytes, proximity: Proximity | None) -> None:
+        listeners = self._listeners[robot]
+        if proximity:  # The others get a packet now and then, which stands for a beacon.
+            if self.now + TICK >= self._beacon_at.get(robot, -math.inf):
+                self._beacon_at[robot] = self.now + proximity.interval
+            else:
+                listeners = [peer for peer in listeners if peer.wanted]
+        self.packets += len(listeners)
+        if not self._air:
+            self.traffic.add(len(data), len(listeners))
+        for peer in listeners:
+            (self._air or self._channel).send(peer, data, self.now)
 
     def _apply_faults(self) -> None:
         self._changes = [t for t in self._changes if t > self.now]

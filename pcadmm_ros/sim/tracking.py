@@ -13,8 +13,10 @@ from pcadmm_ros.control.following import steer
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.core.averaging import MetropolisAveraging
 from pcadmm_ros.core.steps import step_after, step_time
+from pcadmm_ros.network.proximity import nearest_few
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.fleet import Fleet, Progress, check_length
+from pcadmm_ros.sim.relay import relay_limit
 from pcadmm_ros.sim.world import World
 from pcadmm_ros.tracking.frames import Pose
 from pcadmm_ros.tracking.measurements import Recording, Truth, measurements, place_of, sees_target
@@ -22,7 +24,7 @@ from pcadmm_ros.tracking.tracker import Estimates, Tracker
 from pcadmm_ros.tracking.tracks import Tracks, score, scored_steps
 
 VALUES_PER_ESTIMATE = 9
-BASELINES = ('centralized', 'consensus')
+BASELINES = ('centralized', 'consensus', 'relay')
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class TrackingRun:
     """x, y of each robot at each step, NaN where unknown."""
     baselines: dict[str, Tracks] = field(default_factory=dict)
     """By their names in `BASELINES`."""
+    traffic: dict[str, float] = field(default_factory=dict)
 
     def figures(self) -> dict[str, Any]:
         scored = scored_steps(self.tracks.t, self.recording.rows)
@@ -46,7 +49,9 @@ class TrackingRun:
             figures[f'{name}_rmse'] = score(tracks, self.truth, scored).get('rmse')
         if figures.get('rmse') and figures.get('centralized_rmse'):
             figures['rmse_ratio'] = figures['rmse'] / figures['centralized_rmse']
-        return figures
+        if figures.get('rmse') and figures.get('relay_rmse'):
+            figures['relay_ratio'] = figures['rmse'] / figures['relay_rmse']
+        return figures | self.traffic
 
 
 def simulate_world(
@@ -70,7 +75,8 @@ def simulate_world(
         velocities = (paths[step] - paths[max(step - 1, 0)]) / settings.period
         _follow(world, velocities, estimates, followers, settings)
     recording = Recording(settings.robots, np.concatenate(readings))
-    return TrackingRun(settings, graph, recording, Truth(tracks.t, truth), tracks, paths)
+    path, traffic = Truth(tracks.t, truth), fleet.traffic(steps + 1)
+    return TrackingRun(settings, graph, recording, path, tracks, paths, traffic=traffic)
 
 
 def roll_call(t: float, poses: Array) -> Array:
@@ -119,7 +125,13 @@ def replay_centrally(
 ) -> Tracks:
     """Run the EKF that one computer with every measurement would: a tracker of one row."""
     alone = replace(
-        settings, topology='line', loss=0, delay=0, prediction_rounds=0, correction_rounds=0
+        settings,
+        topology='line',
+        loss=0,
+        delay=0,
+        shared_channel=False,
+        prediction_rounds=0,
+        correction_rounds=0,
     )
     return replay(Tracker([0], settings), nx.empty_graph(1), alone, recording, steps, progress)
 
@@ -130,6 +142,11 @@ def baseline(
     """Run one of `BASELINES` on a recording. They share the models, so only the fusion differs."""
     if name == 'centralized':
         return replay_centrally(settings, recording, steps)
+    if name == 'relay':
+        if settings.topology == 'radio':  # Its links change; those of the run's middle stand in.
+            paths = robot_paths(recording, steps, settings.period)
+            graph = nx.from_numpy_array(nearest_few(paths[len(paths) // 2], settings.radius))
+        return relay_limit(graph, settings, recording, steps)
     consensus = Tracker(range(len(settings.robots)), settings, MetropolisAveraging)
     return replay(consensus, graph, settings, recording, steps)
 

@@ -56,7 +56,7 @@ class Belief:
         """Return the coefficients of the cost that each Gaussian stands for."""
         information = np.linalg.inv(self.covariance)
         information[~self.located] = BLANK_INFORMATION
-        return np.concatenate([pack(information), apply(information, self.mean)], axis=1)
+        return coefficients_of(information, apply(information, self.mean))
 
     def forget(self, rows: Array) -> None:
         self.mean[rows] = 0
@@ -71,6 +71,10 @@ class Belief:
         self.covariance[rows] = np.linalg.inv(information)
         surprise = apply(gained, position - self.mean[rows, STATE.position])
         self.mean[rows] += apply(self.covariance[rows, :, STATE.position], surprise)
+
+
+def coefficients_of(information: Array, vector: Array) -> Array:
+    return np.concatenate([pack(information), vector], axis=1)
 
 
 def information_of(coefficients: Array) -> Array:

@@ -1,4 +1,4 @@
-"""How the target is taken to move."""
+"""How the target is taken to move, and what that does to a cost on its state."""
 
 from __future__ import annotations
 
@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from pcadmm_ros.core.arrays import Array
-from pcadmm_ros.tracking.belief import Belief
+from pcadmm_ros.core.arrays import Array, apply
+from pcadmm_ros.tracking.belief import coefficients_of, information_of
 from pcadmm_ros.tracking.state import STATE
 
 
@@ -17,20 +17,40 @@ class ConstantVelocity:
     def __init__(self, noise: float) -> None:
         self.noise = noise
 
-    def forward(self, belief: Belief, seconds: float) -> Belief:
-        transition, unit_noise = _matrices(seconds)
-        covariance = transition @ belief.covariance @ transition.T + self.noise * unit_noise
-        moved = Belief(belief.mean @ transition.T, covariance)
-        moved.forget(~moved.located)
-        return moved
+    def predict(self, cost: Array, seconds: float) -> Prediction:
+        """Move convex costs forward in time."""
+        back, unit_noise = _matrices(seconds)
+        return Prediction(cost, back, self.noise * unit_noise)
 
     def wander(self, seconds: Array) -> Array:
         """Return the variance of the position about a straight path after `seconds`, per axis."""
         return self.noise / 3 * np.abs(seconds) ** 3
 
 
+class Prediction:
+    """The Kalman prediction of costs (Y, y), and its derivative.
+
+    With M = F⁻ᵀ Y F⁻¹ and L = (I + M Q)⁻¹ F⁻ᵀ, it is Y⁺ = L Y F⁻¹ and y⁺ = L y. Y is never
+    inverted, so it may be singular.
+    """
+
+    def __init__(self, cost: Array, back: Array, noise: Array) -> None:
+        """`back` is F⁻¹ and `noise` is Q."""
+        carried = information_of(cost) @ back
+        self._gain = np.linalg.inv(np.eye(STATE.size) + back.T @ carried @ noise) @ back.T
+        vector = apply(self._gain, cost[:, STATE.vector])
+        self._lead = vector @ (back @ noise).T
+        self.cost = coefficients_of(self._gain @ carried, vector)
+
+    def departures(self, change: Array, rows: Array | slice = slice(None)) -> Array:
+        """Move small departures from the costs of `rows`: L δY Lᵀ and L (δy − δY F⁻¹ Q y⁺)."""
+        gain, matrix = self._gain[rows], information_of(change)
+        vector = apply(gain, change[:, STATE.vector] - apply(matrix, self._lead[rows]))
+        return coefficients_of(gain @ matrix @ gain.swapaxes(1, 2), vector)
+
+
 @lru_cache(maxsize=32)
 def _matrices(dt: float) -> tuple[Array, Array]:
-    transition = np.array([[1, dt], [0, 1]])
+    back = np.array([[1, -dt], [0, 1]])
     noise = np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
-    return np.kron(transition, np.eye(STATE.dimensions)), np.kron(noise, np.eye(STATE.dimensions))
+    return np.kron(back, np.eye(STATE.dimensions)), np.kron(noise, np.eye(STATE.dimensions))

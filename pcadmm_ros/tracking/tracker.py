@@ -15,9 +15,10 @@ from pcadmm_ros.core.solver import Solver
 from pcadmm_ros.core.steps import step_time
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.tracking import initiator
-from pcadmm_ros.tracking.belief import Belief, information_of, shifted
-from pcadmm_ros.tracking.fleet_size import FleetSize
-from pcadmm_ros.tracking.measurement_model import MeasurementModel
+from pcadmm_ros.tracking.belief import Belief, shifted
+from pcadmm_ros.tracking.fleet_size import EPOCH, FleetSize
+from pcadmm_ros.tracking.fusion import Fusion
+from pcadmm_ros.tracking.measurement_model import MeasurementModel, Terms
 from pcadmm_ros.tracking.measurements import measurements, place_of, sees_target
 from pcadmm_ros.tracking.motion import ConstantVelocity
 from pcadmm_ros.tracking.state import STATE
@@ -25,10 +26,11 @@ from pcadmm_ros.tracking.state import STATE
 NEVER = -1e12  # s
 GRID = 256.0  # m; the origin of the arithmetic stays on this grid, near the target.
 MAX_LATENESS = 2.0  # s, beyond a period; older measurements are refused.
-LEAST_SHARE = 0.1  # Of its prior information, that the rounds must leave a robot.
 WIDTH = STATE.coefficients
 ORIGIN, MOMENTS = STATE.position, slice(STATE.dimensions, STATE.dimensions + initiator.WIDTH)
 FLEET_SIZE = slice(MOMENTS.stop, None)
+# The fraction of the first word of FLEET_SIZE, which the first release drops and sends as 0.
+CARRIES_Z, PREDICTS_EARLY = 0.25, 0.5
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class Tracker(Solver[Estimates]):
     a matrix penalty on each link that is itself passed along by the round, so the penalty follows
     the information and the reflection cannot overshoot at a robot that knows nothing.
 
-    The prediction rounds carry on with the same cost; the next step folds it into the prior.
+    The prediction moves the cost and z on to the next step, and the prediction rounds work there.
     """
 
     x_width = WIDTH + 1  # The last value is `measured_at`.
@@ -64,10 +66,11 @@ class Tracker(Solver[Estimates]):
         super().__init__(members)
         count = len(members)
         self._settings = settings
-        self._motion = ConstantVelocity(settings.process_noise)
-        self.model = MeasurementModel(settings, self._motion)
+        motion = ConstantVelocity(settings.process_noise)
+        self.model = MeasurementModel(settings, motion)
         self._averaging = averaging(self.links, WIDTH, settings)
         self.s_width = self._averaging.s_width
+        self._fusion = Fusion(self._averaging, motion, count)
         self._initiator = initiator.Initiator(count, settings.period)
         self.fleet_size = FleetSize(members, len(settings.robots))
         self.row_of: Array = np.zeros(len(settings.robots), int)
@@ -78,11 +81,13 @@ class Tracker(Solver[Estimates]):
         self._waiting = measurements()
         self._step: int | None = None
         self._t = 0.0
-        self._origin: Array = np.zeros(STATE.dimensions)
+        self.origin: Array = np.zeros(STATE.dimensions)
         self._measured_at = self._measured_before = np.full((count, 1), NEVER)
         self._hinted = np.full(count, settings.target_start is not None)
-        self._prior = self._own = Belief.blank(count).cost()
-        self._averaging.restart(self._prior, self._own)
+        self._early = False
+        """Whether this step's prediction rounds are on the predicted cost."""
+        self._ahead = 0
+        """Steps by which the cost has been predicted."""
         self.notes = self._write_notes()
         self._theirs: Array = np.zeros((0, self.notes.shape[1]))
         self._their_step: Array = np.zeros(0, int)
@@ -95,40 +100,39 @@ class Tracker(Solver[Estimates]):
         silence = np.zeros((len(links), self.notes.shape[1]))
         self._theirs = links.carry(self.links, self._theirs, silence)
         self._their_step = links.carry(self.links, self._their_step, np.zeros(len(links), int))
-        self._averaging.connect(links)
         super().connect(links)
+        self._tune()
 
     def observe(self, t: float) -> None:
         period = self._settings.period
         step = round(t / period)
         last_step = step if self._step is None else self._step
         self._step, self._t = step, step_time(step, period)
-        elapsed = (step - last_step) * period
-        prior = self._motion.forward(self._belief(), elapsed)
-        rows = self._due()
-        owner = self.row_of[rows['robot']]
-        self._recenter(prior, rows)
+        self._predict(step - last_step - self._ahead)
+        prior = Belief.minimizing(self._fusion.cost())
+        replaced, rows = ~prior.located, self._due()
+        moved = self._recenter(prior, rows)
         self.fleet_size.advance(step, self.links, self._theirs[:, FLEET_SIZE], self._their_step)
+        if step // EPOCH != last_step // EPOCH:
+            self._tune()
         self._initiator.advance(
             step - last_step,
             self.links,
             self._theirs[:, MOMENTS],
             self._offsets(),
             last_step - self._their_step,
-            elapsed * prior.mean[:, STATE.velocity],
+            (step - last_step) * period * prior.mean[:, STATE.velocity],
         )
-        np.add.at(self.used, owner, 1)
-        np.maximum.at(self._measured_at[:, 0], owner, rows['t'])
-        fresh = (self._measured_at > self._measured_before)[:, 0]
-        self._measured_before = self._measured_at.copy()
-
-        terms = self.model.weigh(rows, owner, prior, self._t, self._origin)
-        self._initiator.add(terms.moments, terms.counts)
-        if (self._initiator.mend(prior, fresh) | self._take_hint(prior, owner)).any():
-            terms = self.model.weigh(rows, owner, prior, self._t, self._origin)
-        self._prior = prior.cost()
-        self._own = self._prior + self.fleet_size.count[:, None] * terms.cost
-        self._averaging.restart(self._prior, self._own)
+        self._terms = self._weigh(rows, prior)
+        self._initiator.add(self._terms.moments, self._terms.counts)
+        owner = self.row_of[rows['robot']]
+        started = self._initiator.mend(prior, self._count(rows, owner))
+        started |= self._take_hint(prior, owner)
+        if started.any():
+            self._terms = self._weigh(rows, prior)
+        self._correct(prior, rows, replaced | started | ~prior.located, moved)
+        # A neighbor of the first release would take a predicted cost for the present one.
+        self._early, self._ahead = bool(self._can(CARRIES_Z).all()), 0
         self.notes = self._write_notes()
 
     def hear(self, notes: Array, heard: Array | None, age: Array) -> None:
@@ -136,18 +140,19 @@ class Tracker(Solver[Estimates]):
         self._theirs[rows] = notes[rows]
         self._their_step[rows] = (self._step or 0) - age[rows]
 
-    def translate(self, x: Array, s: Array, age: Array) -> tuple[Array, Array]:
+    def restate(self, x: Array, s: Array, age: Array, predicting: Array) -> tuple[Array, Array]:
         offsets = self._offsets()
         if offsets.any():
             x = np.concatenate([shifted(x[:, :WIDTH], offsets), x[:, WIDTH:]], axis=1)
-            s = shifted(s, offsets)
-        if age.any():
-            # An older step's cost is a belief like any other, but its z means nothing now.
-            x, s = x.copy(), s * (age == 0)[:, None]
-            for steps in set(age.tolist()) - {0}:
-                belief = Belief.minimizing(x[age == steps, :WIDTH])
-                moved = self._motion.forward(belief, steps * self._settings.period)
-                x[age == steps, :WIDTH] = moved.cost()
+            s = shifted(s, offsets) if s.size else s
+        late = age + self._ahead - (predicting & self._can(PREDICTS_EARLY))
+        if late.any():
+            x, s = x.copy(), s * (self._can(CARRIES_Z) | (age == 0))[:, None]
+            for steps in set(late.tolist()) - {0}:
+                rows = late == steps
+                x[rows, :WIDTH], s[rows] = self._fusion.forward(
+                    x[rows, :WIDTH], s[rows], steps * self._settings.period
+                )
         return x, s
 
     def send(self) -> tuple[Array, Array]:
@@ -160,26 +165,47 @@ class Tracker(Solver[Estimates]):
         self._measured_at = self.links.merge(np.maximum, self._measured_at, stamps)
 
     def answer(self) -> Estimates:
-        belief = self._belief()
-        belief.mean[:, STATE.position] += self._origin
+        belief = Belief.minimizing(self._fusion.cost())
+        belief.mean[:, STATE.position] += self.origin
         stamps = self._measured_at[:, 0].copy()
         return Estimates(self._t, belief.mean, belief.covariance, belief.located, stamps)
 
     def predict(self) -> None:
-        pass
+        if self._early and self._settings.prediction_rounds:
+            self._predict(1)
+            self._ahead = 1
 
     def disagreement(self, x: Array) -> Array:
-        ours, theirs = self._belief(), Belief.minimizing(x[:, :WIDTH])
+        ours, theirs = Belief.minimizing(self._fusion.cost()), Belief.minimizing(x[:, :WIDTH])
         distance = np.hypot(*(theirs.mean - ours.mean[self.links.owner])[:, STATE.position].T)
         return distance * (theirs.located & ours.located[self.links.owner])
 
-    def _belief(self) -> Belief:
-        """Minimize the cost as the rounds have left it, or the robot's own where they cancel."""
-        cost = self._averaging.mean()
-        if len(self.links):
-            margin = np.linalg.eigvalsh(information_of(cost - LEAST_SHARE * self._prior))[:, :1]
-            cost = np.where(margin > 0, cost, self._own)
-        return Belief.minimizing(cost)
+    def _tune(self) -> None:
+        hops = self.fleet_size.breadth[self.links.owner] * self._can(CARRIES_Z)
+        self._averaging.connect(self.links, hops)
+
+    def _predict(self, steps: int) -> None:
+        if steps > 0:
+            self._fusion.predict(steps * self._settings.period, self._can(CARRIES_Z))
+
+    def _weigh(self, rows: Array, prior: Belief) -> Terms:
+        return self.model.weigh(rows, self.row_of[rows['robot']], prior, self._t, self.origin)
+
+    def _correct(self, prior: Belief, rows: Array, replaced: Array, moved: Array) -> None:
+        measured = self.fleet_size.count[:, None] * self._terms.cost
+        self._fusion.correct(prior.cost(), measured, replaced, moved)
+
+    def _count(self, rows: Array, owner: Array) -> Array:
+        """Note the new readings. Return which robots have heard of any since the last step."""
+        np.add.at(self.used, owner, 1)
+        np.maximum.at(self._measured_at[:, 0], owner, rows['t'])
+        fresh = (self._measured_at > self._measured_before)[:, 0]
+        self._measured_before = self._measured_at.copy()
+        return fresh
+
+    def _can(self, flag: float) -> Array:
+        """Tell for each link whether its far end has set a flag."""
+        return self._theirs[:, FLEET_SIZE.start] % (2 * flag) >= flag
 
     def _due(self) -> Array:
         due = self._waiting['t'] <= self._t
@@ -190,26 +216,27 @@ class Tracker(Solver[Estimates]):
             self.refused[row]['too late'] += 1
         return rows[~late]
 
-    def _recenter(self, prior: Belief, rows: Array) -> None:
-        """Keep the numbers small, so that UTM coordinates cost no accuracy."""
-        located = prior.located
+    def _recenter(self, prior: Belief, rows: Array) -> Array:
+        """Keep the numbers small, so that UTM coordinates cost no accuracy. Return the shift."""
+        located, before = prior.located, self.origin
         measured = self._theirs[:, MOMENTS].any(axis=1)
         if located.any():
-            anchor = self._origin + prior.mean[located.argmax(), STATE.position]
+            anchor = self.origin + prior.mean[located.argmax(), STATE.position]
         elif len(rows):
             anchor = place_of(rows[0])
         elif measured.any():
             anchor = self._theirs[measured.argmax(), ORIGIN]
         else:
-            return
-        if np.abs(anchor - self._origin).max() > GRID:
+            anchor = self.origin
+        if np.abs(anchor - self.origin).max() > GRID:
             origin = GRID * np.round(anchor / GRID)
-            prior.mean[located, STATE.position] += self._origin - origin
-            self._initiator.shift(self._origin - origin)
-            self._origin = origin
+            prior.mean[located, STATE.position] += self.origin - origin
+            self._initiator.shift(self.origin - origin)
+            self.origin = origin
+        return before - self.origin
 
     def _offsets(self) -> Array:
-        return self._theirs[:, ORIGIN] - self._origin
+        return self._theirs[:, ORIGIN] - self.origin
 
     def _take_hint(self, prior: Belief, owner: Array) -> Array:
         """Linearize about `target_start` at robots that measure but have never had a track."""
@@ -217,10 +244,12 @@ class Tracker(Solver[Estimates]):
         if self._hinted.any():
             self._hinted &= prior.spread > 0.5
             wanted[owner] = (self._hinted & (prior.spread > 8))[owner]
-            hint = np.array(self._settings.target_start) - self._origin
+            hint = np.array(self._settings.target_start) - self.origin
             prior.fuse(np.flatnonzero(wanted), hint[None], np.eye(STATE.dimensions)[None])
         return wanted
 
     def _write_notes(self) -> Array:
-        origins = np.tile(self._origin, (len(self.members), 1))
-        return np.concatenate([origins, self._initiator.notes(), self.fleet_size.bits], axis=1)
+        origins = np.tile(self.origin, (len(self.members), 1))
+        notes = np.concatenate([origins, self._initiator.notes(), self.fleet_size.bits], axis=1)
+        notes[:, FLEET_SIZE.start] += CARRIES_Z + PREDICTS_EARLY * self._early
+        return notes

@@ -146,7 +146,7 @@ def _departures(settings: Settings) -> list[str]:
         'relaxation below 1': settings.relaxation < 1,
         'dual prediction': settings.dual_prediction and not settings.tracking,
         'loss': settings.loss > 0,
-        'delay': settings.delay > 0,
+        'delay': settings.delay > 0 or settings.shared_channel,
         'links that come and go': settings.topology == 'radio',
     }
     return [name for name, departs in present.items() if departs]

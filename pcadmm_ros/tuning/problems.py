@@ -47,7 +47,7 @@ def describe(settings: Settings) -> Problem:
         source = (
             "In tracking, the rounds average the coefficients of the robots' costs. That is ADMM "
             'with unit curvature, so mu = L = 1 whatever the sensors. lambda bounds the rounds of '
-            'one step. Noisy measurements have no C0 and z restarts in each step, so no bound on '
+            'one step. Noisy measurements have no C0, so no bound on '
             'the error follows, whatever eta1 is.'
         )
         return Problem(1, 1, 1, None, source, 'RMSE in the simulated world, m', _tracking_error, 2)

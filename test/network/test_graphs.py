@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from pcadmm_ros.errors import InputError
-from pcadmm_ros.network.graphs import TOPOLOGIES, geometric, named_topology, natural_order
+from pcadmm_ros.network.graphs import TOPOLOGIES, geometric, named_topology, natural_order, sparse
 
 
 @pytest.mark.parametrize('count', [1, 2, 3, 30])
@@ -34,3 +34,17 @@ def test_a_graph_too_large_is_refused(topology):
 
 def test_names_sort_naturally():
     assert natural_order(['r10', 'r2', 'a', 'r1']) == ['a', 'r1', 'r2', 'r10']
+
+
+@pytest.mark.parametrize('count', [3, 4, 5, 10, 25, 26, 101, 400])
+def test_a_sparse_graph_is_few_hops_across_and_outlives_any_robot(count):
+    graph = sparse(count)
+    assert sorted(graph) == list(range(count))
+    assert max(degree for _, degree in graph.degree) <= 3
+    assert nx.is_biconnected(graph)
+    assert nx.diameter(graph) <= 1.5 * np.log2(count)
+
+
+def test_every_release_finds_the_same_sparse_graph():
+    shortcuts = sorted(set(sparse(10).edges) - set(nx.cycle_graph(10).edges))
+    assert shortcuts == [(0, 4), (1, 7), (2, 6), (3, 9), (5, 8)]

@@ -6,9 +6,7 @@ import signal
 import subprocess
 from contextlib import suppress
 
-PATIENCE = int(
-    os.environ.get('PCADMM_PATIENCE', 90)
-)  # s; far more than any condition takes on a quiet machine.
+PATIENCE = 90  # s; far more than any condition takes on a quiet machine.
 
 
 class Process:

@@ -102,10 +102,6 @@ def links_of(graph: nx.Graph) -> Array:
     return links[spread_over(len(links), MAX_LINKS)]
 
 
-def in_reach(links: Array, positions: Array, radius: float) -> Array:
-    return links[~(np.hypot(*(positions[links[:, 0]] - positions[links[:, 1]]).T) > radius)]
-
-
 def marker_area(count: int) -> float:
     return float(np.clip(4000 / count, 0.6, 28))
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pcadmm_ros.core.arrays import Array
-from pcadmm_ros.files.results.drawing import bounds, in_reach, links_of, spread_over
+from pcadmm_ros.files.results.drawing import bounds, links_of, spread_over
+from pcadmm_ros.network.proximity import nearest_few
 from pcadmm_ros.sim.tracking import TrackingRun
 from pcadmm_ros.tracking.measurements import sees_target
 
@@ -58,7 +59,7 @@ class PlotData:
     def links(self, step: int) -> Array:
         if self.run.settings.topology != 'radio':
             return self.every_link
-        return in_reach(self.every_link, self.robots(step), self.run.settings.radius)
+        return np.argwhere(np.triu(nearest_few(self.robots(step), self.run.settings.radius)))
 
     def axis_labels(self) -> dict[str, str]:
         return {

@@ -135,7 +135,13 @@ def _error(axes: Axes, data: PlotData) -> None:
         curves.append((_distances(run.tracks, run.truth), BLUE, 'swarm'))
         for name, tracks in run.baselines.items():
             color = BASELINE_COLORS.get(name, GREEN)
-            curves.append((_distances(tracks, run.truth), color, f'{name} filter'))
+            curves.append(
+                (
+                    _distances(tracks, run.truth),
+                    color,
+                    'relay limit' if name == 'relay' else f'{name} filter',
+                )
+            )
     drawing.draw_sizes(axes, run.tracks.t, curves, 'Nothing to compare')
     _shade_gaps(axes, data)
 

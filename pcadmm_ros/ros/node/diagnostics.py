@@ -34,6 +34,8 @@ class Diagnostics:
         ]
         self._publisher = publisher(robots[0].node, 'diagnostic_msgs/msg/DiagnosticArray', TOPIC)
         self._logged: dict[tuple[str, str], float] = {}
+        self.lasting: list[Problem] = []
+        """Problems of the settings."""
         self._last = -math.inf
         self._running_since = math.inf
         self._links = 0
@@ -53,6 +55,7 @@ class Diagnostics:
             self._running_since = min(self._running_since, wall)
             settled = wall - self._running_since > max(GRACE, 4 * self._agent.settings.period)
             problems = [list(checks.problems(now, settled)) for checks in self._checks]
+        problems = [own + self.lasting for own in problems]
         self._log(problems, wall)
         if self._publisher.get_subscription_count():
             self._publish(problems, now or 0.0)

@@ -122,10 +122,12 @@ class Presence:
     """The topic presence: rows of robot, t, x, y, vx, vy, sent once a step while any robot follows.
 
     Robots that close in on one target meet others that are not their neighbors in the graph, so
-    this goes to everyone, and each robot heeds those within `radius`.
+    this goes to everyone, and each robot heeds those within `radius`. Where discovery reaches only
+    the neighbors, each robot `relays` the rows that it has heard, once any neighbor listens.
     """
 
-    def __init__(self, node: Node, settings: Settings, topic: str) -> None:
+    def __init__(self, node: Node, settings: Settings, topic: str, relays: bool) -> None:
+        self._relays = relays
         self._node = node
         self._topic = topic
         self._radius = settings.radius
@@ -138,6 +140,10 @@ class Presence:
     def announce(self, now: float, poses: dict[int, Pose | None]) -> None:
         if self._publisher.get_subscription_count():
             rows = [self._row(robot, pose, now) for robot, pose in poses.items() if pose]
+            if self._relays:
+                self.listen()
+                known = np.flatnonzero(abs(now - self._table[:, 0]) < FORGET_AFTER).tolist()
+                rows += [(robot, *self._table[robot]) for robot in known if robot not in poses]
             self._publisher.publish(cdr.write_array(np.array(rows, float).tobytes()))
 
     def listen(self) -> None:
@@ -147,7 +153,10 @@ class Presence:
             rows = values.reshape(-1, 6) if len(values) % 6 == 0 else np.zeros((0, 6))
             sound = (np.abs(rows[:, 2:]) < MAX_COORDINATE).all(axis=1)
             rows = rows[sound & (rows[:, 0] >= 0) & (rows[:, 0] < len(self._table))]
-            self._table[rows[:, 0].astype(int)] = rows[:, 1:]
+            robots = rows[:, 0].astype(int)
+            age = self._table[robots, 0] - rows[:, 1]  # A row may come again by a longer way.
+            news = ~((age > 0) & (age < FORGET_AFTER))
+            self._table[robots[news]] = rows[news, 1:]
 
     def near(self, robot: int, pose: Pose | None, now: float) -> Array:
         if pose is None:

@@ -68,12 +68,16 @@ class HealthChecks:
         peers = agent.neighborhood.of[self._row]
         live = [peer for peer in peers if peer.live]
         offsets = [peer.offset for peer in peers if peer.offset is not None]
+        sent = agent.pace.count * len(live) * agent.codec.size(len(live))
         values = {
             'hears': ', '.join(names[peer.sender] for peer in live),
             'loss': f'{sum(peer.loss for peer in live) / max(len(live), 1):.3f}',
             'clock_offset': f'{max(offsets, key=abs, default=0):.4f}',
             'disagreement': f'{disagreement:.4g}',
             'rounds': f'{agent.rounds_done}/{agent.settings.rounds}',
+            'sends': f'{agent.pace.count}/{agent.settings.rounds}',
+            'sends_why': agent.pace.reason or 'the channel is clear',
+            'bytes_per_second': f'{sent / agent.settings.period:.0f}',
             'overruns': str(agent.overruns),
             'packets_refused': str(sum(sum(peer.refused.values()) for peer in peers)),
             'measurements_refused': str(sum(self._refused().values())),

@@ -38,8 +38,14 @@ class Host(Task):
     """Each robot is a node with its own topics; one agent does the arithmetic of them all."""
 
     def __init__(
-        self, loop: Loop, settings: Settings, neighbors: Neighbors, members: Sequence[int]
+        self,
+        loop: Loop,
+        settings: Settings,
+        neighbors: Neighbors,
+        members: Sequence[int],
+        relays: bool = False,
     ) -> None:
+        """`relays` says that the node can hear only its neighbors."""
         self._settings = settings
         self._members = members
         self._recalibrate = False
@@ -52,8 +58,8 @@ class Host(Task):
             self.robots.append(Robot(loop, settings, index, shared, self._note_change))
         self._transport = Transport(self.agent, self.robots, loop.placement)
         fleet = loop.placement.above
-        self._diagnostics = Diagnostics(self.agent, self.robots, loop)
-        self._presence = Presence(self.robots[0].node, settings, f'{fleet}/presence')
+        self.diagnostics = Diagnostics(self.agent, self.robots, loop)
+        self._presence = Presence(self.robots[0].node, settings, f'{fleet}/presence', relays)
         self._markers = Markers(self.robots[0].node, settings, f'{fleet}/markers')
         self._resets = 0
         self._poses: dict[int, Pose | None] = {}
@@ -61,8 +67,8 @@ class Host(Task):
     def tick(self, now: float) -> float:
         agent = self.agent
         if agent.step_due(now) and not agent.busy:
-            self._transport.begin_step(now)
             self._sense(now)
+            self._transport.begin_step(now)
         elif agent.busy:
             self._transport.receive(now)
         output = agent.advance(now)
@@ -76,7 +82,7 @@ class Host(Task):
         return now
 
     def attend(self) -> None:
-        self._diagnostics.attend()
+        self.diagnostics.attend()
 
     def awaited(self) -> Sequence[Mailbox]:
         return self._transport.awaited() if self.agent.busy else ()

@@ -46,6 +46,8 @@ def discovery_advice() -> str:
             'that each computer runs a Zenoh router (`ros2 run rmw_zenoh_cpp rmw_zenohd`), that '
             f'the routers are connected, and that all share these values: {values}'
         )
+    if os.environ.get('ROS_AUTOMATIC_DISCOVERY_RANGE') == 'SYSTEM_DEFAULT':
+        return f"each robot's host or your DDS profile, and that all share these values: {values}"
     reach = os.environ.get('ROS_AUTOMATIC_DISCOVERY_RANGE', 'SUBNET')
     values += f', discovery range ROS_AUTOMATIC_DISCOVERY_RANGE={reach}'
     if os.environ.get('ROS_LOCALHOST_ONLY') == '1':

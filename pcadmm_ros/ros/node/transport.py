@@ -12,6 +12,7 @@ from pcadmm_ros.network.agent import Agent
 from pcadmm_ros.network.impairments import Channel, faults_of
 from pcadmm_ros.network.peer import Peer
 from pcadmm_ros.ros.arguments import Placement
+from pcadmm_ros.ros.node.beacons import Beacons
 from pcadmm_ros.ros.node.robot import Robot
 from pcadmm_ros.ros.node.topics import Mailbox
 
@@ -19,6 +20,7 @@ from pcadmm_ros.ros.node.topics import Mailbox
 class Transport:
     def __init__(self, agent: Agent[Any], robots: Sequence[Robot], placement: Placement) -> None:
         settings = agent.settings
+        self._placement = placement
         self._agent = agent
         self._robots = robots
         self._handed = {robot.index for robot in robots} if settings.intra_process else set()
@@ -27,15 +29,15 @@ class Transport:
         for peer in agent.neighborhood.peers:
             if peer.sender in self._handed:
                 self._listeners[peer.sender].append(peer)
-            else:
-                robot = robots[peer.row]
-                topic = placement.packet_topic(settings.robots[peer.sender])
-                self._mailboxes[peer] = Mailbox(robot.node, cdr.ARRAY, topic, robot.packet_qos)
+        self._beacons = None
+        if agent.neighborhood.proximity:
+            topic, count = f'{placement.above}/beacon', len(settings.robots)
+            self._beacons = Beacons(robots[0].node, topic, count, agent.neighborhood)
+        else:
+            self._subscribe(agent.neighborhood.peers)
         faults = faults_of(settings)
         self._channel = Channel(faults, settings.seed + robots[0].index) if faults else None
         self._subscribed = [True] * len(robots)
-        # Of a robot out of radio range, one packet a step shows when it has come near.
-        self._glance = settings.topology == 'radio' and not faults
         self._depth = robots[0].packet_qos.depth
 
     @property
@@ -45,6 +47,11 @@ class Transport:
     def begin_step(self, now: float) -> None:
         if self._handed:
             self._subscribed = [robot.xz.get_subscription_count() > 0 for robot in self._robots]
+        if beacons := self._beacons:
+            beacons.exchange(now)
+            # DDS sends a packet to each subscriber, so only the nearest may be one.
+            peers = self._agent.neighborhood.peers
+            self._subscribe([p for p in peers if p.wanted or beacons.absent(p.sender, now)])
         self._take(now, everything=True)
 
     def forget(self) -> None:
@@ -57,7 +64,8 @@ class Transport:
             if subscribed:
                 robot.xz.publish(cdr.write_array(data))
             for peer in self._listeners.get(robot.index, ()):
-                accept(peer, data, now)
+                if peer.wanted:
+                    accept(peer, data, now)
 
     def receive(self, now: float) -> None:
         """Take from each neighbor only until it has caught up with our round."""
@@ -68,17 +76,24 @@ class Transport:
         boxes = [self._mailboxes.get(peer) for peer in self._agent.awaited()]
         return [box for box in boxes if box][: None if self._channel else 1]
 
+    def _subscribe(self, peers: Sequence[Peer]) -> None:
+        for peer in self._mailboxes.keys() - set(peers):
+            self._mailboxes.pop(peer).close()
+        for peer in peers:
+            if peer not in self._mailboxes and peer.sender not in self._handed:
+                robot, name = self._robots[peer.row], self._agent.settings.robots[peer.sender]
+                topic = self._placement.packet_topic(name)
+                self._mailboxes[peer] = Mailbox(robot.node, cdr.ARRAY, topic, robot.packet_qos)
+
     def _take(self, now: float, everything: bool) -> None:
         accept = self._channel.send if self._channel else self._agent.deliver
         turn = math.inf if everything else self._agent.turn
         patient = not everything and not self._channel and now < self._agent.wake_at
         for peer, mailbox in self._mailboxes.items():
-            if self._glance and not peer.live and not everything:
-                continue
             budget = self._depth
             while budget and peer.newest < turn and (data := mailbox.take()) is not None:
                 accept(peer, cdr.read_array(data), now)
-                budget = 0 if self._glance and not peer.live else budget - 1
+                budget -= 1
             if patient and peer.live and peer.newest < turn:
                 break  # The round must wait for this one anyway.
         if self._channel:

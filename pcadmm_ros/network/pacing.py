@@ -1,0 +1,73 @@
+"""How many of a step's rounds a robot sends. It backs off while packets queue for the channel."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from statistics import fmean, median
+
+from pcadmm_ros.network.peer import Peer
+
+QUEUE = 0.2  # Of a period; packets that wait this much longer than they used to are in a queue.
+RISE = 0.15  # Of a period; a step's last packet may take this much longer than its first.
+SPAN = 0.7  # The share of a step's rounds over which a few packets are spread.
+HEAVY_LOSS = 0.3
+SETTLE = 3  # Steps until the neighbors' packets show what a change has done.
+RETRY = 30  # Steps from backing off to trying more again.
+
+CONGESTED = 'packets queue for the channel'
+NEIGHBOR = 'a neighbor sends fewer'
+CLEARING = 'the channel has been congested, and it is trying more'
+
+
+class Pace:
+    """A long delay alone is no congestion. One that grows as more is sent is.
+
+    A queue that outlasts a step cuts the count to half of what gets through. Below the most, it
+    falls by one where the packets of a step delay each other, and otherwise rises by one. It stays
+    within one of the neighbors', since a robot sees their queues and not its own.
+    """
+
+    def __init__(self, rounds: int, period: float) -> None:
+        self.count = self._most = rounds
+        self.reason = ''
+        """Why the count is below the most."""
+        self._period = period
+        self._sent: set[int] = set()
+        self._queue = self._growth = self._rise = 0.0
+        self._since_change = self._since_cut = math.inf
+
+    def sends(self, round_: int) -> bool:
+        return self.count == self._most or round_ in self._sent
+
+    def begin_step(self, peers: Sequence[Peer]) -> None:
+        queues = [queue for peer in peers if (queue := peer.queueing()) is not None]
+        rises = [rise for peer in peers if (rise := peer.rise()) is not None]
+        if rises:
+            self._rise += 0.5 * (fmean(rises) / self._period - self._rise)
+        queue = median(queues) / self._period if queues else self._queue
+        growth, self._growth, self._queue = self._growth, queue - self._queue, queue
+        self._since_change += 1
+        self._since_cut += 1
+        live = [peer for peer in peers if peer.live]
+        growing = min(growth, self._growth) > RISE / 2 or self._rise > RISE
+        lossy = not live or fmean(peer.loss for peer in live) > HEAVY_LOSS
+        if queues and queue > QUEUE and (growing or lossy):
+            carried = 1 - min(max(self._growth, 0), 1)  # The share of what is sent.
+            self._change(int(self.count * carried / 2), CONGESTED)
+        elif self.count < self._most and self._since_change >= SETTLE:
+            if self._rise > RISE and self.count > 1:
+                self._change(self.count - 1, CONGESTED)
+            elif self._since_cut >= RETRY and self._growth > -RISE / 2:
+                self._change(self.count + 1, CLEARING)
+        slowest = min((peer.pace for peer in live), default=self._most)
+        if self.count > slowest + 1:
+            self._change(slowest + 1, NEIGHBOR)
+
+    def _change(self, count: int, reason: str) -> None:
+        self.count, self._since_change, self._rise = max(count, 1), 0, 0.0
+        self.reason = reason if self.count < self._most else ''
+        if reason == CONGESTED:
+            self._since_cut = 0
+        span = max(self.count, SPAN * self._most)
+        self._sent = {int(index * span / self.count + 0.5) for index in range(self.count)}

@@ -1,0 +1,76 @@
+"""The relay limit: each robot runs the central filter on all that could have reached it by then.
+
+No method that passes news from neighbor to neighbor can do better, on a linear model. So it is the
+yardstick where links are slow, and the central filter out of reach.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+
+import networkx as nx
+import numpy as np
+
+from pcadmm_ros.core.arrays import Array
+from pcadmm_ros.settings import Settings
+from pcadmm_ros.tracking.belief import Belief, shifted
+from pcadmm_ros.tracking.measurements import Recording, place_of
+from pcadmm_ros.tracking.motion import ConstantVelocity
+from pcadmm_ros.tracking.state import STATE
+from pcadmm_ros.tracking.tracker import Estimates, Tracker
+from pcadmm_ros.tracking.tracks import Tracks
+
+MOST_ROBOTS = 32  # Of a larger fleet this many are run, spread over its list.
+MOST_STEPS = 50  # News that takes longer is counted as if it took this long.
+
+
+def steps_late(hops: Array, settings: Settings) -> Array:
+    """Return after how many steps a reading from `hops` away can count. No packet is lost."""
+    delay = settings.delay / settings.period
+    if settings.rounds == 1:  # A packet that has come waits for the next step to be passed on.
+        late = hops * max(math.ceil(delay), 1) - settings.correction_rounds
+    else:
+        by_rounds = np.ceil((hops - settings.correction_rounds) / settings.rounds)
+        late = np.maximum(by_rounds, np.floor(hops * delay + 0.1))
+    return np.clip(late, 0, MOST_STEPS).astype(int)
+
+
+def relay_limit(graph: nx.Graph, settings: Settings, recording: Recording, steps: range) -> Tracks:
+    """Readings are weighed as the central filter weighs them, about its prediction."""
+    count, period, rows = len(graph), settings.period, recording.rows
+    robots = np.linspace(0, count - 1, min(count, MOST_ROBOTS)).round().astype(int).tolist()
+    lengths = [nx.single_source_shortest_path_length(graph, robot) for robot in robots]
+    hops = np.array([[own.get(robot, count) for robot in range(count)] for own in lengths])
+    late = steps_late(hops, settings)
+    arrived = [(late <= age).astype(float) for age in range(late.max() + 1)]
+    central, motion = _Central([0], settings), ConstantVelocity(settings.process_noise)
+    tracks = Tracks.empty(steps, period, len(robots))
+    ends = [0, *np.searchsorted(rows['t'], tracks.t, 'right')]
+    past: deque[tuple[Array, Array, Array]] = deque(maxlen=len(arrived))
+    for index, t in enumerate(tracks.t.tolist()):
+        central.feed(rows[ends[index] : ends[index + 1]])
+        central.observe(t)
+        past.append((central.origin, central.prior, central.by_robot))
+        origin, cost, _ = past[0]
+        for age, (moved, _, terms) in zip(range(len(past))[::-1], past, strict=True):
+            if moved is not origin:
+                cost, origin = shifted(cost, (origin - moved)[None]), moved
+            cost = cost + arrived[age] @ terms
+            cost = motion.predict(cost, period).cost if age else cost
+        belief = Belief.minimizing(cost)
+        belief.mean[:, STATE.position] += origin
+        estimates = Estimates(t, belief.mean, belief.covariance, belief.located, np.zeros(0))
+        tracks.store(index, estimates, place_of(rows[0]))
+    return tracks
+
+
+class _Central(Tracker):
+    """Keeps each step's prior, and what each robot's readings add to it."""
+
+    def _correct(self, prior: Belief, rows: Array, replaced: Array, moved: Array) -> None:
+        everyone = np.zeros(len(self.row_of), int)
+        copies = Belief(prior.mean[everyone], prior.covariance[everyone])
+        self.by_robot = self.model.weigh(rows, rows['robot'], copies, self._t, self.origin).cost
+        self.prior = prior.cost()
+        super()._correct(prior, rows, replaced, moved)

@@ -1,0 +1,65 @@
+"""Robots on one shared channel, and on links that are only slow."""
+
+import numpy as np
+import pytest
+from fleets import settings_of
+
+from pcadmm_ros.network.health import link_problems
+from pcadmm_ros.sim import faults
+from pcadmm_ros.sim.fault_trials import FaultTrial
+
+
+def trial_of(*schedule, **values):
+    return FaultTrial(settings_of(**{'robots': 8, 'sensor_range': 30, **values}), schedule)
+
+
+def counts(trial):
+    return [agent.pace.count for agent in trial.swarm.agents.values()]
+
+
+@pytest.mark.parametrize('problem', ['tracking', 'paper'])
+def test_a_fleet_that_would_jam_the_channel_sends_fewer_and_says_why(problem):
+    trial = trial_of(topology='complete', shared_channel=True, problem=problem)
+    trial.run_until(4)
+    traffic = trial.swarm.traffic
+    air, waited, packets = traffic.air, traffic.waited, traffic.packets
+    trial.run_until(12)
+    assert max(counts(trial)) < 5
+    assert 0.2 < (traffic.air - air) / 8 < 0.9
+    assert (traffic.waited - waited) / (traffic.packets - packets) < 0.04
+    assert np.abs(trial.errors()).max() < 0.3
+    said = link_problems(trial.swarm.agents[0], 0, trial.swarm.now, True, '')
+    assert f'sends {counts(trial)[0]} of 10 rounds' in next(said).text
+
+
+def test_they_come_back_when_the_channel_clears():
+    leaving = [faults.Crash(robot, start=4) for robot in range(3, 8)]
+    trial = trial_of(*leaving, topology='complete', shared_channel=True)
+    trial.run_until(4)
+    assert max(counts(trial)) < 5
+    trial.run_until(12)
+    assert counts(trial) == [10] * 3
+
+
+@pytest.mark.parametrize(
+    'fault',
+    [
+        faults.Delay(0.4),
+        faults.Delay(0.2, start=2),
+        faults.Delay(0.05, jitter=0.03),
+        faults.Loss(0.5),
+        faults.ClockOffset(0, 0.08),
+    ],
+    ids=str,
+)
+def test_a_slow_or_lossy_link_is_no_congestion(fault):
+    trial = trial_of(fault, robots=5, topology='ring')
+    for t in range(1, 7):
+        trial.run_until(t)
+        assert counts(trial) == [10] * 5
+
+
+def test_rounds_that_are_left_out_do_not_count_as_loss():
+    trial = trial_of(topology='complete', shared_channel=True)
+    trial.run_until(9)
+    assert max(peer.loss for peer in trial.swarm.agents[0].neighborhood.peers) < 0.25
