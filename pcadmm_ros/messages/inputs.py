@@ -25,6 +25,7 @@ from pcadmm_ros.tracking.frames import (
 from pcadmm_ros.tracking.measurements import (
     MAX_COORDINATE,
     MAX_RANGE,
+    MEASUREMENT,
     says_unknown,
     usable_covariance,
 )
@@ -134,7 +135,8 @@ class Inputs:
                 self._waiting.append((name, message))
                 continue
             try:
-                rows.append(self._row(name, message, until))
+                row = self._row(name, message, until)
+                rows.append((*row, *[NAN] * (len(MEASUREMENT.names or ()) - len(row))))
             except RefusedError as reason:
                 if isinstance(reason, NotYetError) and until - message.t < MAX_WAIT:
                     self._waiting.append((name, message))

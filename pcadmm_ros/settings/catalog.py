@@ -21,16 +21,19 @@ from pcadmm_ros.settings.kinds import (
     Number,
     Optional,
     Several,
+    Targets,
     Text,
     Vector,
     structured,
 )
 
 MAX_ROBOTS = 100_000
+MAX_TARGETS = 100
 POSE = Optional(Vector(('x', 'y', 'yaw')))
 AUTO = ('auto',)
 ROUNDS = Number(0, 10_000, whole=True)
 DEVIATION = Number(1e-5, 1e4)
+EXTRA = Number(0, 1e4)
 
 
 @dataclass(frozen=True)
@@ -105,13 +108,20 @@ class Settings:
     )
 
     # The target and the sensors
+    targets: str | tuple[str, ...] = setting(
+        'one',
+        Targets(MAX_TARGETS),
+        '',
+        'One target, many with no identity, or the identities that readings carry',
+    )
+    dimensions: int = setting(2, Number(2, 3, whole=True), '', 'Of the space that targets move in')
     process_noise: float = setting(
         0.1, Number(1e-9, 1e6), 'm^2/s^3', "Spectral density of the target's acceleration"
     )
     target_height: float = setting(0, Number(-1e5, 1e5), 'm', 'Height of the target')
     target_start: tuple[float, ...] | None = setting(
         None,
-        Optional(Vector(('x', 'y'))),
+        Optional(Vector(('x', 'y', 'z'), optional=1)),
         'm',
         'Where the target starts, to about 1 m; needed only where ranges leave two answers',
     )
@@ -124,7 +134,30 @@ class Settings:
         0.3, DEVIATION, 'm', 'Noise of a position that states none', live=True
     )
     range_bias: float = setting(0, Number(-1e4, 1e4), 'm', 'Subtracted from each range', live=True)
+    bearing_bias: float = setting(
+        0, Number(-7, 7), 'rad', 'Subtracted from each bearing: the error of the heading', live=True
+    )
     height: float = setting(0, Number(-1e5, 1e5), 'm', 'Height of the range sensor', live=True)
+    max_range: float | None = setting(
+        None, Optional(Number(1e-3, 1e6)), 'm', 'A range this long means "nothing seen"', own=True
+    )
+    slow_range_sd: float = setting(0, EXTRA, 'm', 'Error of a range that changes slowly', live=True)
+    slow_bearing_sd: float = setting(0, Number(0, 1.5), 'rad', 'Likewise of a bearing', live=True)
+    slow_position_sd: float = setting(0, EXTRA, 'm', 'Likewise of a position', live=True)
+    slow_time: float = setting(2, Number(1e-3, 1e6), 's', 'How long such an error lasts', live=True)
+    robot_sd: float | None = setting(
+        None,
+        Optional(EXTRA),
+        'm',
+        "Error of the robot's own x and y; with none, what its pose states",
+        own=True,
+    )
+    robot_yaw_sd: float | None = setting(
+        None, Optional(Number(0, 4)), 'rad', 'Likewise of its heading', own=True
+    )
+    pose_error_time: float = setting(
+        5, Number(1e-3, 1e6), 's', 'How long an error of its pose lasts', live=True
+    )
 
     # A robot's inputs
     pose_topic: str = setting(
@@ -145,7 +178,14 @@ class Settings:
         'position',
         Text(),
         '',
-        'The target in the shared frame: PoseWithCovarianceStamped',
+        'The target in the shared frame: PoseWithCovarianceStamped, PoseStamped or Odometry',
+        own=True,
+    )
+    detections_topic: str = setting(
+        'detections',
+        Text(),
+        '',
+        'All that the robot sees at one time: PoseArray or Detection3DArray',
         own=True,
     )
     data_topic: str = setting(
@@ -235,6 +275,17 @@ class Settings:
     # Files and pictures
     angle_unit: str = setting(
         'auto', Choice(('auto', 'rad', 'deg')), '', 'Of the angles in a CSV recording'
+    )
+    columns: dict[str, Any] | None = setting(
+        None, Optional(Keywords()), '', 'For each of our columns, where a CSV recording has it'
+    )
+    truth_columns: dict[str, Any] | None = setting(
+        None, Optional(Keywords()), '', 'Likewise for a truth file'
+    )
+    view: bool = setting(False, Flag(), '', 'With swarm or gazebo, also show it in a browser')
+    view_host: str = setting('127.0.0.1', Host(), '', 'The address on which the view listens')
+    view_port: int = setting(
+        8080, Number(0, 65535, whole=True), '', 'And its port; 0 takes any that is free'
     )
     animate: bool = setting(False, Flag(), '', 'With --out, also write animation.gif')
     rviz: bool = setting(False, Flag(), '', 'From a launch file, also start RViz')

@@ -126,17 +126,48 @@ class Several:
 @dataclass(frozen=True)
 class Vector:
     parts: tuple[str, ...]
+    optional: int = 0
+    """How many of the last parts may be left out."""
 
     def read(self, value: Any) -> tuple[float, ...]:
         items = structured(value)
         if isinstance(items, str):
             items = items.split(',')
-        if isinstance(items, Mapping) or len(items) != len(self.parts):
+        if isinstance(items, Mapping) or not 0 <= len(self.parts) - len(items) <= self.optional:
             raise ValueError
         return tuple(Number(-1e8, 1e8).read(item) for item in items)
 
     def __str__(self) -> str:
-        return f'a list of numbers, [{", ".join(self.parts)}]'
+        lengths = sorted({len(self.parts) - self.optional, len(self.parts)})
+        forms = (f'[{", ".join(self.parts[:length])}]' for length in lengths)
+        return f'a list of numbers, {" or ".join(forms)}'
+
+
+@dataclass(frozen=True)
+class Identity:
+    def read(self, value: Any) -> str:
+        return Text().read(str(value) if type(value) is int else value)
+
+    def __str__(self) -> str:
+        return 'a name or a number'
+
+
+@dataclass(frozen=True)
+class Targets:
+    most: int
+
+    def read(self, value: Any) -> str | tuple[str, ...]:
+        if isinstance(value, str) and value.strip().lower() in ('one', 'many'):
+            return value.strip().lower()
+        if isinstance(value, str) and not ({'[', ','} & set(value)):
+            raise ValueError  # Likelier a slip or a count than a list of one.
+        names = Several(Identity(), self.most).read(value)
+        if not names or len(set(names)) < len(names):
+            raise ValueError
+        return names
+
+    def __str__(self) -> str:
+        return f'one, many, or a list of up to {self.most} distinct identities'
 
 
 @dataclass(frozen=True)

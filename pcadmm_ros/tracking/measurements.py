@@ -24,6 +24,17 @@ MEASUREMENT = np.dtype(
         ('cov_xx', float),  # Of target_x and target_y, where the sensor states it.
         ('cov_xy', float),
         ('cov_yy', float),
+        ('robot_z', float),  # The sensor's height, in place of the setting `height`.
+        ('robot_sd', float),  # Of robot_x, and of robot_y.
+        ('robot_yaw_sd', float),
+        ('range_sd', float),  # Where the sensor states it, in place of the setting.
+        ('elevation', float),  # Up from level. It and the next four are for three dimensions.
+        ('target_z', float),
+        ('cov_xz', float),
+        ('cov_yz', float),
+        ('cov_zz', float),
+        ('target', float),  # Whose reading it is: a place in the setting `targets`.
+        ('score', float),  # A detector's confidence.
     ]
 )
 """A row holds a range, a bearing, both, a position, or only the robot's pose. NaN is "absent"."""
@@ -76,10 +87,22 @@ class Recording:
 
 @dataclass(frozen=True)
 class Truth:
-    """The target's true path."""
+    """The target's true path, or those of several."""
 
     t: Array
     xy: Array
+    """With z as a third column in three dimensions."""
+    target: Array | None = None
+    """Where there are several, the identity in each row, as text."""
+
+    def paths(self) -> dict[str, Truth]:
+        """Return each target's own path, by its identity."""
+        target = np.full(len(self.t), '') if self.target is None else self.target
+        names, which = np.unique(target, return_inverse=True)
+        return {
+            str(name): Truth(self.t[which == index], self.xy[which == index])
+            for index, name in enumerate(names)
+        }
 
     def at(self, t: Array) -> Array:
         """Interpolate the path; NaN outside it and in its gaps."""

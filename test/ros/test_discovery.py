@@ -33,9 +33,8 @@ def test_robots_find_their_drivers_neighbors_and_stations_and_no_one_else(start,
         return start(*hosts.enter(host), *PCADMM, 'status', '--json')
 
     def heard():
-        return (
-            json.loads(process.stdout)['robots'] if (process := status(STATION)).wait() == 0 else {}
-        )
+        process = status(STATION)
+        return json.loads(process.stdout)['robots'] if process.wait() == 0 else {}
 
     probe.until(lambda: all(len(errors(w)) > 20 and max(errors(w)[-10:]) < 0.15 for w in witnesses))
     probe.until(lambda: [len(robot['hears']) for robot in heard().values()] == [2] * 5)

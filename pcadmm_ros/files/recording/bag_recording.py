@@ -24,7 +24,7 @@ from pcadmm_ros.tracking.measurements import MEASUREMENT, Recording, sees_target
 
 TRUTH_TYPES = (*cdr.POSE_TYPES, cdr.POINT)
 BATCH = 400_000  # Messages in memory at a time, unless one robot has more.
-NO_READING = (math.nan,) * 7
+NO_READING = (math.nan,) * 18
 Message = tuple[float, str, str, bytes]
 """Its stamp, the input that it serves, its type and its bytes."""
 
