@@ -25,6 +25,7 @@ COMMANDS = {
     'gazebo': 'Run the same nodes with Gazebo for their world',
     'simulate': 'Run the same swarm without ROS, as fast as it goes',
     'track': 'Play a CSV file or a ROS 2 bag through the swarm',
+    'calibrate': "Fit each sensor's bias and noise to a recording, and write the fleet file",
     'paper': "Reproduce the paper's experiment, figures and table",
     'tune': "Report the paper's bounds and search for the best settings",
     'status': 'Show the health of each robot of a running fleet',
