@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from pcadmm_ros.messages import cdr
-from pcadmm_ros.messages.inputs import NO_POSE, TOPIC_TYPES
+from pcadmm_ros.messages.inputs import NO_POSE
 from pcadmm_ros.network.agent import Agent
 from pcadmm_ros.network.health import RECENT, SYNC, Problem, describe_link, link_problems
 from pcadmm_ros.ros.arguments import Placement
@@ -113,7 +113,7 @@ class HealthChecks:
         robot, settings = self._robot, self._robot.settings
         measured_at = estimates.measured_at[self._row]
         if measured_at == NEVER:
-            topics = ', '.join(box.topic for box in robot.mailboxes.values())
+            topics = ', '.join(robot.subscriptions.topics)
             yield Problem(
                 'unseen',
                 f'no estimate, as no robot has measured the target yet; listening on {topics}',
@@ -128,21 +128,10 @@ class HealthChecks:
                 'from three places not in a line, bearings from two, or the setting target_start',
             )
         if now >= self._next_topic_check:  # Graph queries are slow.
-            self._next_topic_check, self._wrong_topics = now + 10, list(self._topic_problems())
+            self._next_topic_check = now + 10
+            self._wrong_topics = list(robot.subscriptions.problems())
         yield from self._wrong_topics
         if robot.driver and robot.driver.mismatch:
             yield Problem('cmd_vel', robot.driver.mismatch)
         if robot.driver and robot.driver.hold:
             yield Problem('hold', f'standing still: {robot.driver.hold}')
-
-    def _topic_problems(self) -> Iterator[Problem]:
-        robot = self._robot
-        for name, kinds in TOPIC_TYPES.items():
-            if name in robot.heard:
-                continue
-            topic = robot.node.resolve_topic_name(getattr(robot.settings, f'{name}_topic'))
-            wanted = (robot.mailboxes[name].kind,) if name in robot.mailboxes else kinds
-            for end in robot.node.get_publishers_info_by_topic(topic):
-                if end.topic_type not in wanted:
-                    remedy = f'publish a {" or ".join(wanted)}, or change {name}_topic'
-                    yield Problem(topic, f'{topic} is a {end.topic_type}; {remedy}')

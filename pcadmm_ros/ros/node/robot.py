@@ -10,17 +10,16 @@ import numpy as np
 
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.messages import cdr
-from pcadmm_ros.messages.inputs import TOPIC_TYPES, Inputs
+from pcadmm_ros.messages.inputs import Inputs
 from pcadmm_ros.ros.node import parameters
 from pcadmm_ros.ros.node.driver import Driver
 from pcadmm_ros.ros.node.loop import Loop
-from pcadmm_ros.ros.node.pose_subscription import PoseSubscription
-from pcadmm_ros.ros.node.topics import Mailbox, freshest, publisher
+from pcadmm_ros.ros.node.subscriptions import Subscriptions
+from pcadmm_ros.ros.node.topics import freshest, publisher
 from pcadmm_ros.ros.node.transforms import Transforms
 from pcadmm_ros.ros.requirements import check_broadcast
 from pcadmm_ros.settings import Settings
 
-MAX_INPUT_RATE = 1000  # Hz, of one topic; of a faster one, the oldest in each step are lost.
 UNMEASURED = 1e6  # The variance given for what a track in the plane says nothing of.
 
 # Where the entries of the covariance of (x, y, vx, vy) go among an Odometry's numbers.
@@ -64,34 +63,15 @@ class Robot:
         self.xz = publisher(node, cdr.ARRAY, self.packet_topic, self.packet_qos)
         kind, topic = (cdr.ODOMETRY, 'estimate') if settings.tracking else (cdr.ARRAY, 'solution')
         self._answer = publisher(node, kind, topic)
-        self._input_qos = freshest(min(round(MAX_INPUT_RATE * max(settings.period, 0.1)), 5000))
-        self.mailboxes: dict[str, Mailbox] = {}
-        self.heard: set[str] = set()
-        """The inputs on which anything has come."""
-        self._pose: PoseSubscription | None = None
-        self._subscribe()
+        self.subscriptions = Subscriptions(node, self.inputs)
         self._on_change = on_change
         parameters.expose(node, settings, self._change)
 
     def read_inputs(self, now: float) -> None:
-        if self._pose:
-            for kind, data in self._pose.take():
-                self.heard.add('pose')
-                self.inputs.take('pose', kind, data, now)
-            self.inputs.pose_holds = self._pose.holds
-        for name, mailbox in self.mailboxes.items():
-            if name != 'data':
-                for data in mailbox:
-                    self.heard.add(name)
-                    self.inputs.take(name, mailbox.kind, data, now)
+        self.subscriptions.read(now)
 
     def read_data(self) -> list[Array]:
-        """Return the live data that has come for a user's cost."""
-        arrays = [np.frombuffer(cdr.read_array(data)) for data in self.mailboxes.get('data', ())]
-        sound = [array for array in arrays if len(array) and np.isfinite(array).all()]
-        if len(sound) < len(arrays):
-            self.inputs.refused['data: empty or not finite'] += len(arrays) - len(sound)
-        return sound
+        return self.subscriptions.read_data()
 
     def publish_estimate(self, t: float, values: list[float]) -> None:
         message = cdr.Stamped(t, self.settings.frame, values, f'{self.name}/target')
@@ -101,21 +81,6 @@ class Robot:
 
     def publish_solution(self, t: float, x: Array) -> None:
         self._answer.publish(cdr.write_array(np.append(t, x).tobytes()))
-
-    def _subscribe(self) -> None:
-        settings = self.settings
-        if settings.tracking:
-            for name, kinds in TOPIC_TYPES.items():
-                if name != 'pose':
-                    self._listen(name, kinds[0])
-        elif settings.problem != 'paper':
-            self._listen('data', cdr.ARRAY)
-        if (settings.tracking or settings.topology == 'radio') and not settings.fixed_pose:
-            self._pose = PoseSubscription(self.node, settings.pose_topic, self._input_qos)
-
-    def _listen(self, name: str, kind: str) -> None:
-        topic = getattr(self.settings, f'{name}_topic')
-        self.mailboxes[name] = Mailbox(self.node, kind, topic, self._input_qos)
 
     def _change(self, changes: dict[str, Any]) -> None:
         """Runs in the service thread."""
