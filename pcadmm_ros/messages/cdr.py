@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import struct
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 LITTLE_ENDIAN = b'\x00\x01\x00\x00'
 ARRAY_HEAD = struct.Struct('<4s8xI4x')  # No dimensions, no offset, the count, padding.
@@ -20,6 +20,8 @@ POSE_WITH_COVARIANCE = 'geometry_msgs/msg/PoseWithCovarianceStamped'
 POINT = 'geometry_msgs/msg/PointStamped'
 VECTOR = 'geometry_msgs/msg/Vector3Stamped'
 RANGE = 'sensor_msgs/msg/Range'
+POSE_ARRAY = 'geometry_msgs/msg/PoseArray'
+DETECTION_ARRAY = 'vision_msgs/msg/Detection3DArray'
 ARRAY = 'std_msgs/msg/Float64MultiArray'
 POSE_TYPES = (ODOMETRY, POSE, POSE_WITH_COVARIANCE)
 DOUBLES = {ODOMETRY: 85, POSE: 7, POSE_WITH_COVARIANCE: 43, POINT: 3, VECTOR: 3}
@@ -35,8 +37,42 @@ class Stamped(NamedTuple):
     """An Odometry's child frame."""
 
 
+class Cursor:
+    """Reads the fields of a message in turn. Raises struct.error past its end."""
+
+    def __init__(self, data: bytes) -> None:
+        self._data, self._order, self._at = data, _byte_order(data), 4
+
+    def header(self) -> tuple[float, str]:
+        seconds, nanoseconds = self._numbers('iI', 4, 8)
+        return (seconds * 10**9 + nanoseconds) / 10**9, self.text().lstrip('/')
+
+    def text(self) -> str:
+        text, self._at = _read_text(self._data, self._at, self._order)
+        return text
+
+    def count(self) -> int:
+        return self._numbers('I', 4, 4)[0]
+
+    def doubles(self, count: int) -> Sequence[float]:
+        return self._numbers(f'{count}d', 8, 8 * count)
+
+    def need(self, size: int) -> None:
+        if self._at + size > len(self._data):
+            raise struct.error
+
+    def end(self) -> None:
+        """Check that no more than padding is left."""
+        if not 0 <= len(self._data) - self._at < 8:
+            raise struct.error
+
+    def _numbers(self, layout: str, alignment: int, size: int) -> tuple[Any, ...]:
+        self._at = _aligned(self._at, alignment) + size
+        return struct.unpack_from(self._order + layout, self._data, self._at - size)
+
+
 def read_stamped(data: bytes, kind: str) -> Stamped:
-    """Read one of the types above; a Range gives (min_range, max_range, range).
+    """Read a type in `DOUBLES`, or a Range as (min_range, max_range, range, variance).
 
     Raises ValueError on bytes that are no such message.
     """
@@ -46,9 +82,9 @@ def read_stamped(data: bytes, kind: str) -> Stamped:
         t = (seconds * 10**9 + nanoseconds) / 10**9
         frame, at = _read_text(data, 12, order)
         if kind == RANGE:
-            return Stamped(
-                t, frame, struct.unpack_from(order + '3f', data, _aligned(at + 1, 4) + 4)
-            )
+            at = _aligned(at + 1, 4) + 4
+            data += bytes(4)  # Humble's Range ends before the variance.
+            return Stamped(t, frame, struct.unpack_from(order + '4f', data, at))
         child, at = _read_text(data, at, order) if kind == ODOMETRY else ('', at)
         values = struct.unpack_from(f'{order}{DOUBLES[kind]}d', data, _aligned(at, 8))
         return Stamped(t, frame, values, child)
@@ -65,10 +101,16 @@ def write_stamped(message: Stamped, kind: str) -> bytes:
     )
 
 
-def write_range(t: float, frame: str, distance: float) -> bytes:
+def write_range(t: float, frame: str, distance: float, variance: float = 0) -> bytes:
     """Write a Range with no limits. Readers from before it had a variance ignore that field."""
     data = _padded(_header(t, [frame]) + b'\0', 4)
-    return data + struct.pack('<5f', 0, 0, math.inf, distance, 0)
+    return data + struct.pack('<5f', 0, 0, math.inf, distance, variance)
+
+
+def write_pose_array(t: float, frame: str, points: Sequence[Sequence[float]]) -> bytes:
+    data = _padded(_header(t, [frame]), 4) + struct.pack('<I', len(points))
+    poses = b''.join(struct.pack('<7d', *point, 0, 0, 0, 1) for point in points)
+    return _padded(data, 8) + poses if points else data
 
 
 def write_array(doubles: bytes) -> bytes:

@@ -1,4 +1,4 @@
-"""Transforms, poses in the plane, and a robot's own pose at any recent time."""
+"""Transforms, poses seen from above, and a robot's own pose at any recent time."""
 
 from __future__ import annotations
 
@@ -23,15 +23,25 @@ class Pose(NamedTuple):
     yaw: float
     tilt: Sequence[float] = IDENTITY[3:]
     """The rotation that is left of the frame's once the yaw is taken out."""
+    z: float = 0.0
+    sd: float = math.nan
+    """As stated, along the worst level axis."""
+    yaw_sd: float = math.nan
 
     @classmethod
-    def of(cls, t: float, transform: Transform) -> Pose:
+    def of(
+        cls, t: float, transform: Transform, sd: float = math.nan, yaw_sd: float = math.nan
+    ) -> Pose:
         """Look at a frame from above."""
-        x, y, _, *turn = transform
+        x, y, z, *turn = transform
         yaw = yaw_of(turn)
         if math.isnan(yaw) or turn[0] == turn[1] == 0:
-            return cls(t, x, y, yaw)
-        return cls(t, x, y, yaw, compose(planar(0, 0, -yaw), transform)[3:])
+            return cls(t, x, y, yaw, IDENTITY[3:], z, sd, yaw_sd)
+        return cls(t, x, y, yaw, compose(planar(0, 0, -yaw), transform)[3:], z, sd, yaw_sd)
+
+    @property
+    def quaternion(self) -> Sequence[float]:
+        return compose(planar(0, 0, self.yaw), (0, 0, 0, *self.tilt))[3:]
 
     def point(self, x: float, y: float) -> tuple[float, float]:
         """Take a point from the level frame at this pose to the frame that the pose is given in."""
@@ -112,13 +122,22 @@ class PoseHistory:
             return None
         span = after.t - before.t
         if not 0 < span <= 2 * timeout or nearest.t == t or abs(nearest.t - t) > AT_REST:
-            return nearest._replace(t=t)
+            return nearest if nearest.t == t else nearest._replace(t=t)
         # Poses that came in a clump say little of the speed, so go no farther than a few spans.
         ahead = min(t - after.t, MAX_EXTRAPOLATION, 3 * span) / span
-        return Pose(
-            t,
-            after.x + ahead * (after.x - before.x),
-            after.y + ahead * (after.y - before.y),
-            after.yaw + ahead * ((after.yaw - before.yaw + math.pi) % math.tau - math.pi),
-            nearest.tilt,
-        )
+        return _blend(before, after, ahead, t, nearest)
+
+
+def _blend(before: Pose, after: Pose, ahead: float, t: float, nearest: Pose) -> Pose:
+    """Go on from `after` by `ahead` times the change since `before`."""
+    x = after.x + ahead * (after.x - before.x)
+    y = after.y + ahead * (after.y - before.y)
+    z = after.z + ahead * (after.z - before.z)
+    yaw = after.yaw + ahead * ((after.yaw - before.yaw + math.pi) % math.tau - math.pi)
+    if before.tilt == after.tilt or math.isnan(yaw):
+        return Pose(t, x, y, yaw, nearest.tilt, z, nearest.sd, nearest.yaw_sd)
+    # The yaw alone leaps where the x axis is near the vertical, so blend the whole rotation.
+    pairs = list(zip(before.quaternion, after.quaternion, strict=True))
+    sign = math.copysign(1, sum(old * new for old, new in pairs))
+    turn = [new + ahead * (new - sign * old) for old, new in pairs]
+    return Pose.of(t, (x, y, z, *turn), nearest.sd, nearest.yaw_sd)

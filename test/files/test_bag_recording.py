@@ -5,78 +5,16 @@ import sys
 
 import numpy as np
 import pytest
+from bags import distance, fleet, pose, read, readings, transforms, write
+from scenes import KINDS, assert_same_rows, scene
 
 from pcadmm_ros.errors import InputError
 from pcadmm_ros.files.config import load_settings
 from pcadmm_ros.files.recording import bag, bag_recording, read_recording, read_truth
-from pcadmm_ros.files.recording.bag_frames import TF
 from pcadmm_ros.messages import cdr
-from pcadmm_ros.tracking.frames import quaternion_of
+from pcadmm_ros.messages.encoding import Encoder
+from pcadmm_ros.messages.input_topics import TOPIC_TYPES, family_of, topic_of
 from pcadmm_ros.tracking.measurements import sees_target
-
-rosbag2 = pytest.importorskip('rosbags.rosbag2', reason='rosbags is not installed')
-typesys = pytest.importorskip('rosbags.typesys')
-STORE = typesys.get_typestore(typesys.Stores.ROS2_HUMBLE)
-
-
-def header(t, frame):
-    stamp = STORE.types['builtin_interfaces/msg/Time'](*cdr.split_time(t))
-    return STORE.types['std_msgs/msg/Header'](stamp, frame)
-
-
-def pose(topic, t, x, y=0, frame='map', kind=cdr.ODOMETRY):
-    values = (x, y, 0, 0, 0, 0, 1)[: cdr.DOUBLES[kind]]
-    return topic, kind, cdr.write_stamped(cdr.Stamped(t, frame, values, 'base_link'), kind)
-
-
-def distance(topic, t, value, frame=''):
-    message = STORE.types[cdr.RANGE](header(t, frame), 0, 0, 0, 0, value)
-    return topic, cdr.RANGE, STORE.serialize_cdr(message, cdr.RANGE)
-
-
-def transforms(topic, t, *edges):
-    def make(name, *fields):
-        return STORE.types[f'geometry_msgs/msg/{name}'](*fields)
-
-    entries = [
-        make(
-            'TransformStamped',
-            header(t, parent),
-            child,
-            make('Transform', make('Vector3', x, y, 0), make('Quaternion', *quaternion_of(yaw))),
-        )
-        for parent, child, x, y, yaw in edges
-    ]
-    return topic, TF, STORE.serialize_cdr(STORE.types[TF](entries), TF)
-
-
-def write(path, messages, storage='SQLITE3'):
-    """The receive times run backward and are years off, so nothing can rely on them."""
-    plugin, connections = rosbag2.StoragePlugin[storage], {}
-    with rosbag2.Writer(path, version=8, storage_plugin=plugin) as writer:
-        for index, (topic, kind, data) in enumerate(reversed(messages)):
-            if topic not in connections:
-                connections[topic] = writer.add_connection(topic, kind, typestore=STORE)
-            writer.write(connections[topic], 10**18 + index, data)
-    return path
-
-
-def read(path, **stated):
-    return read_recording(path, load_settings(None, stated))
-
-
-def readings(recording):
-    return recording.rows[sees_target(recording.rows)]
-
-
-def fleet():
-    messages = [pose('/r2/wheels/odom', 10, 0), pose('/target/odom', 10, 7)]
-    for k in range(21):
-        t = 9 + k / 10
-        messages += [pose(f'/{name}/odom', t, t) for name in ('r10', 'r2', 'relay')]
-    for t in (10.05, 10.55):
-        messages += [distance('/r10/range', t, 3), distance('/r2/range', t, 4)]
-    return messages
 
 
 @pytest.mark.parametrize('storage', ['SQLITE3', 'MCAP'])
@@ -95,7 +33,7 @@ def test_robots_are_found_by_their_topics(tmp_path, storage, form):
     np.testing.assert_allclose(rows['robot_x'], rows['t'])
     relay = recording.rows[recording.rows['robot'] == 2]
     assert relay['t'].tolist() == [10.05, 10.1, 10.2, 10.3, 10.4, 10.5]
-    assert not recording.left_out
+    assert recording.left_out == {'on topics that are not used: /r2/wheels/odom, /target/odom': 2}
 
 
 def test_a_large_bag_is_read_in_batches_up_to_a_limit(tmp_path, monkeypatch):
@@ -197,12 +135,13 @@ def test_a_broken_bag(tmp_path, storage):
 
 
 def test_what_is_no_bag(tmp_path, monkeypatch):
-    (tmp_path / 'old.bag').touch()
-    with pytest.raises(InputError, match='rosbags-convert'):
-        read(tmp_path / 'old.bag')
-    with pytest.raises(InputError, match=r'not a ROS 2 bag.*old\.bag'):
+    (tmp_path / 'notes.txt').touch()
+    with pytest.raises(InputError, match=r'not a bag.*notes\.txt'):
         read(tmp_path)
-    path = write(tmp_path / 'bag', fleet())
+    (tmp_path / 'old.bag').touch()
+    with pytest.raises(InputError, match='empty.*rosbag reindex'):
+        read(tmp_path / 'old.bag')
+    path = write(tmp_path / 'bag', fleet(), 'MCAP')
     monkeypatch.setitem(sys.modules, 'rosbags.rosbag2', None)
     with pytest.raises(InputError, match='pip install rosbags'):
         read(path)
@@ -238,3 +177,77 @@ def test_a_reading_from_before_its_sensor_was_placed_is_not_put_at_the_center(tm
     for t in (1, 2):
         messages += [pose('/a/odom', t, 3), distance('/a/range', t, 2, 'uwb')]
     assert readings(read(write(tmp_path / 'bag', messages)))['robot_x'].tolist() == [4]
+
+
+def test_a_robots_own_tf_is_filled_in_from_everyones(tmp_path):
+    messages = [
+        transforms('/tf_static', 0, ('base_link', 'uwb', 1, 0, 0), ('map', 'odom', 9, 9, 0))
+    ]
+    for name, x in (('a', 10), ('b', 20)):
+        messages += [transforms(f'/{name}/tf', 1, ('map', 'odom', x, 0, 0))]
+        messages += [
+            pose(f'/{name}/odom', 1, 0, frame='odom'),
+            distance(f'/{name}/range', 1, 2, 'uwb'),
+        ]
+    recording = read(write(tmp_path / 'bag', messages))
+    assert (readings(recording)['robot_x'].tolist(), recording.left_out) == ([11, 21], {})
+
+
+@pytest.mark.parametrize('lag', [0, 0.03])
+def test_robots_that_use_the_same_frame_names_are_told_so(tmp_path, lag):
+    messages = []
+    for t in np.arange(1, 3, 0.1):
+        for name, x, at in (('a', 0, t), ('b', 4, t + lag)):
+            messages += [transforms('/tf', at, ('map', 'odom', x + t / 100, 0, 0))]
+            messages += [
+                pose(f'/{name}/odom', at, 0, frame='odom'),
+                distance(f'/{name}/range', at, 2),
+            ]
+    path = write(tmp_path / 'bag', messages)
+    with pytest.raises(InputError, match='odom in several places.*same frame names'):
+        read(path)
+    assert len(readings(read(path, start_pose='0,0,0'))) == 40
+
+
+def test_a_localizer_that_jumps_is_no_conflict_and_two_static_places_are_named(tmp_path):
+    messages = [transforms('/tf_static', 0, ('base_link', 'uwb', x, 0, 0)) for x in (1, 2)]
+    for step, t in enumerate(np.arange(1, 5, 0.1)):
+        messages += [transforms('/tf', t, ('map', 'odom', 5 * (step % 20 == 7), 0, 0))]
+        messages += [pose('/a/odom', t, 0, frame='odom'), distance('/a/range', t, 2, 'uwb')]
+    recording = read(write(tmp_path / 'bag', messages))
+    [said] = recording.left_out
+    assert (len(readings(recording)), 'several static places for uwb' in said) == (40, True)
+
+
+@pytest.mark.parametrize('kind', cdr.POSE_TYPES)
+def test_a_position_of_any_pose_type_and_a_truth_in_space(tmp_path, kind):
+    data = cdr.write_stamped(cdr.Stamped(1, 'map', (3, 4, 5, 0, 0, 0, 1)), kind)
+    path = write(tmp_path / 'bag', [('/a/position', kind, data), ('/truth', kind, data)])
+    [row] = read(path, dimensions=3).rows
+    assert row[['target_x', 'target_z']].tolist() == (3, 5)
+    truth, _ = bag_recording.read_bag_truth(path, '/truth', load_settings(None, {'dimensions': 3}))
+    assert truth.tolist() == [[1, 3, 4, 5]]
+
+
+def test_no_reading_is_counted_apart(tmp_path):
+    messages = [distance('/a/range', 1, value) for value in (0, math.inf, 2)]
+    recording = read(write(tmp_path / 'bag', messages), fixed_pose='0,0,0')
+    assert recording.left_out == {'range: nothing seen': 2}
+
+
+@pytest.mark.parametrize(('dimensions', 'targets'), KINDS)
+def test_a_bag_of_a_replay_gives_back_its_rows(tmp_path, dimensions, targets):
+    settings, rows = scene(dimensions, targets)
+    encoder = Encoder(settings)
+    messages = [
+        (f'/robot_{robot}/{topic_of(name, settings)}', TOPIC_TYPES[family_of(name)][0], data)
+        for robot, name, data in (*encoder.poses(rows), *encoder.readings(rows))
+    ]
+    path = write(tmp_path / 'bag', messages)
+    found = read_recording(path, settings).rows
+    assert_same_rows(found[sees_target(found) | (found['score'] == 0)], rows)
+    if targets == 'many':
+        assert 'set targets:=many' in ' '.join(read(path).left_out)
+    elif targets != 'one':
+        with pytest.raises(InputError, match='list the identities in targets'):
+            read(path)

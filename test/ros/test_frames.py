@@ -127,3 +127,21 @@ def test_readings_wait_for_a_transform_that_comes_late(pcadmm, probe):
     tf2_ros.StaticTransformBroadcaster(probe.node).sendTransform(tree)
     probe.until(lambda: len(estimates) > 5)
     assert all(abs(message.pose.pose.position.y - 5) < 0.01 for message in estimates)
+
+
+def test_robots_that_use_the_same_frame_names_are_told_so(probe):
+    from pcadmm_ros.ros.node.transforms import Transforms
+
+    inputs = Inputs(0, settings_of(), Transforms(probe.node).lookup)
+    broadcaster = tf2_ros.TransformBroadcaster(probe.node)
+
+    def told():
+        now = time.time()
+        rivals = [transform('map', 'odom', (x, 0.0, 0.0), 'level') for x in (0.0, 4.0)]
+        broadcaster.sendTransform([stamped(rival, now, 'map') for rival in rivals])
+        pose = cdr.Stamped(now, 'odom', (0, 0, 0, 0, 0, 0, 1), 'base_link')
+        inputs.take('pose', cdr.ODOMETRY, cdr.write_stamped(pose, cdr.ODOMETRY), now)
+        return [reason for reason in inputs.refused if 'same frame names' in reason]
+
+    [reason] = probe.until(told)
+    assert 'odom in several places' in reason

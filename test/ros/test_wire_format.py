@@ -6,6 +6,7 @@ import struct
 import pytest
 
 from pcadmm_ros.messages import cdr
+from pcadmm_ros.messages.readings import read_readings
 
 FRAMES = ['', 'a', 'map', 'odom', 'robot_0/base_link', 'kamera_ü']
 
@@ -50,7 +51,7 @@ def test_ranges_pass_through_rclpy_unchanged(frame):
     assert cdr.read_stamped(serialize_message(message), cdr.RANGE)[:3] == (
         2.5,
         frame,
-        (0.5, 8, 3.25),
+        (0.5, 8, 3.25, 0),
     )
 
 
@@ -65,3 +66,25 @@ def test_arrays_pass_through_rclpy_unchanged(values, labels):
     assert list(message.data) == values
     message.layout.dim = [MultiArrayDimension(label=label, size=1) for label in labels]
     assert cdr.read_array(serialize_message(message)) == doubles
+
+
+@pytest.mark.parametrize('frame', FRAMES)
+@pytest.mark.parametrize('points', [[], [(1.0, 2.0, 3.0), (4.0, 5.0, 6.0)]])
+def test_pose_arrays_pass_through_rclpy_unchanged(points, frame):
+    from geometry_msgs.msg import PoseArray
+    from rclpy.serialization import deserialize_message, serialize_message
+
+    message = deserialize_message(cdr.write_pose_array(2.5, frame, points), PoseArray)
+    assert [tuple(numbers(pose.position)) for pose in message.poses] == points
+    t, read_frame, items = read_readings(serialize_message(message), cdr.POSE_ARRAY)
+    assert (t, read_frame, [item.values for item in items]) == (2.5, frame, points)
+
+
+def test_a_ranges_variance_is_where_rclpy_has_it():
+    from rclpy.serialization import serialize_message
+    from sensor_msgs.msg import Range
+
+    if not hasattr(Range, 'variance'):
+        pytest.skip("this distribution's Range has no variance")
+    data = serialize_message(Range(range=3.0, variance=0.25))
+    assert read_readings(data, cdr.RANGE).items[0].range_sd == 0.5

@@ -1,19 +1,19 @@
-"""A ROS 2 bag as topics of serialized messages. It needs rosbags, and no ROS."""
+"""A bag as topics of serialized messages. It needs rosbags, and no ROS."""
 
 from __future__ import annotations
 
-import re
-import tempfile
+from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pcadmm_ros.errors import InputError, nearest, some
-from pcadmm_ros.files.text import exists, path_remedy
+from pcadmm_ros.files.recording.bag_parts import METADATA, ROS1, ROS2, find_parts
+from pcadmm_ros.files.recording.bag_storage import Storage, open_storage
+from pcadmm_ros.files.text import exists
 from pcadmm_ros.network.graphs import natural_order
 
-STORAGE = ('.db3', '.mcap')
 MAX_MESSAGES = 10_000_000  # On the topics that are read; images and the like do not count.
 MAX_LISTED = 100
 
@@ -24,40 +24,44 @@ class Topic(NamedTuple):
 
 
 def is_bag(path: Path) -> bool:
-    suffixes = (*STORAGE, '.bag', '.zstd')
-    return (
-        path.suffix in suffixes or path.name == 'metadata.yaml' or (exists(path) and path.is_dir())
-    )
+    named = path.name.endswith((*ROS1, *ROS2, '.zstd')) or path.name == METADATA
+    return named or (exists(path) and path.is_dir())
 
 
 @contextmanager
 def open_bag(path: Path) -> Iterator[Bag]:
     """Open a bag's folder, its metadata.yaml, or one of its storage files."""
-    parts = _parts(path)
-    try:
-        from rosbags.rosbag2 import Reader
-    except ImportError:
-        raise InputError(
-            f'{path} is a ROS 2 bag, and reading one takes the rosbags library; '
-            'install it with `pip install rosbags`'
-        ) from None
+    left_out: Counter[str] = Counter()
+    parts, totals = find_parts(path, left_out)
     with ExitStack() as stack:
-        with _reading(path):
-            readers = [stack.enter_context(Reader(_plainly_named(part, stack))) for part in parts]
-        yield Bag(path, readers)
+        files = {}
+        for part in parts:
+            with _reading(part):
+                files[part] = open_storage(part, stack)
+        yield Bag(path, files, totals, left_out)
 
 
 class Bag:
-    def __init__(self, path: Path, readers: list[Any]) -> None:
+    def __init__(
+        self, path: Path, files: dict[Path, Storage], totals: Counter[str], left_out: Counter[str]
+    ) -> None:
+        """`totals` has the number of messages that the metadata gives for each topic."""
         self.path = path
-        self._readers = readers
+        self.left_out = left_out
+        """What is amiss with the bag itself, as far as it has been read."""
+        self._files = files
+        self._stored: Counter[tuple[str, str]] = Counter()
+        for channel in (each for file in files.values() for each in file.channels):
+            self._stored[channel.topic, channel.kind] += channel.messages
         self.topics: dict[str, Topic] = {}
-        for connection in (each for reader in readers for each in reader.connections):
-            known = self.topics.get(_name(connection), Topic(connection.msgtype, 0))
-            if known.kind == connection.msgtype:
-                self.topics[_name(connection)] = Topic(
-                    known.kind, known.messages + connection.msgcount
-                )
+        """Each with the type that most of its messages have."""
+        stored: Counter[str] = Counter()
+        for (topic, kind), count in self._stored.most_common():
+            self.topics.setdefault(topic, Topic(kind, count))
+            stored[topic] += count
+        if lost := totals - stored:
+            reason = f'counted in {METADATA} but not in the storage files, on {some(lost, 3)}'
+            left_out[reason] = lost.total()
 
     def count(self, topics: Collection[str]) -> int:
         """Return how many messages the topics hold, which must be within the limit."""
@@ -72,15 +76,22 @@ class Bag:
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, bytes]]:
         """Yield (topic, message). Receive times are left behind, since they mislead."""
         self.count(topics)
-        for reader in self._readers:
-            wanted = [
-                each
-                for each in reader.connections
-                if _name(each) in topics and each.msgtype == self.topics[_name(each)].kind
-            ]
-            with _reading(self.path):
-                for connection, _, data in reader.messages(wanted) if wanted else ():
-                    yield _name(connection), bytes(data)
+        unread = Counter({topic: self.topics[topic].messages for topic in topics})
+        for part, file in self._files.items():
+            wanted = {
+                channel.key: channel.topic
+                for channel in file.channels
+                if channel.topic in unread and channel.kind == self.topics[channel.topic].kind
+            }
+            with _reading(part):
+                for key, data in file.messages(wanted) if wanted else ():
+                    unread[wanted[key]] -= 1
+                    yield wanted[key], data
+        for topic, count in (+unread).items():
+            self.left_out[f"{topic}: counted in the bag's index but not in its data"] = count
+        for (topic, kind), count in (+self._stored).items():
+            if topic in unread and kind != self.topics[topic].kind:
+                self.left_out[f'{topic}: a {kind}, unlike the rest of the topic'] = count
 
     def require(self, topic: str, kinds: Collection[str], role: str) -> None:
         """Refuse a topic that is missing or of another type, and list those that would do."""
@@ -105,46 +116,19 @@ class Bag:
         return 'The bag has:' + (''.join(lines) or ' no topics') + rest
 
 
-def _name(connection: Any) -> str:
-    return '/' + connection.topic.lstrip('/')
-
-
-def _parts(path: Path) -> list[Path]:
-    if not exists(path):
-        raise InputError(f'recording {path} does not exist; {path_remedy(path)}')
-    if path.suffix == '.bag' and path.is_file():
-        raise InputError(f'{path} is a ROS 1 bag; convert it with `rosbags-convert`')
-    if path.suffix in STORAGE and not path.is_dir():
-        return [path]
-    folder = path if path.is_dir() else path.parent
-    with _reading(path):
-        names = natural_order(file.name for file in folder.iterdir())
-    if 'metadata.yaml' in names:
-        return [folder]
-    # A recorder that was killed leaves no metadata.
-    if parts := [folder / name for name in names if name.endswith(STORAGE)]:
-        return parts
-    raise InputError(
-        f'{folder} is not a ROS 2 bag, as it has no metadata.yaml, .db3 or .mcap file; '
-        f'name a bag or a CSV file. The folder has: {some(names) or "nothing"}'
-    )
-
-
-def _plainly_named(path: Path, stack: ExitStack) -> Path:
-    """rosbags hands the path to SQLite as a URI, in which these characters mean other things."""
-    if not re.search('[?#%]', str(path)):
-        return path
-    link = Path(stack.enter_context(tempfile.TemporaryDirectory()), f'bag{path.suffix}')
-    link.symlink_to(path.absolute())
-    return link
-
-
 @contextmanager
 def _reading(path: Path) -> Iterator[None]:
     try:
         yield
+    except ImportError:
+        raise InputError(
+            f'reading the bag {path} takes the rosbags library; '
+            'install it with `pip install rosbags`, or upgrade it'
+        ) from None
     except Exception as error:  # Each storage and compression library has errors of its own.
+        tools = {'.db3': 'sqlite3 FILE .recover', '.mcap': 'mcap recover', '.zstd': 'unzstd'}
         raise InputError(
             f'cannot read bag {path}: {str(error)[:300].rstrip(".") or type(error).__name__}; '
-            'if its recorder was killed, try `ros2 bag reindex` or `mcap recover`'
+            'if its recorder was killed or it was copied in part, try '
+            f'`{tools.get(path.suffix, "rosbag reindex")}`'
         ) from None

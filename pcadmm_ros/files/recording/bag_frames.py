@@ -6,55 +6,81 @@ import bisect
 import math
 import struct
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from pcadmm_ros.files.recording.bag import Bag
+from pcadmm_ros.files.recording.bag_storage import TF
+from pcadmm_ros.messages.cdr import Cursor
+from pcadmm_ros.messages.tf_conflicts import TfConflicts
 from pcadmm_ros.tracking.frames import IDENTITY, Transform, compose, inverse
 
-TF = 'tf2_msgs/msg/TFMessage'
 MAX_AGE = 10.0  # s; as long as tf2 remembers a transform.
 
 
 class Frames:
     """Reads the topics at the first question, since most bags never need them."""
 
-    def __init__(self, bag: Bag, topics: Sequence[str]) -> None:
+    def __init__(self, bag: Bag, namespace: str = '', beyond: Frames | None = None) -> None:
+        """A robot with TF in its namespace, as Nav2 has it, may use the same frames as others.
+
+        `beyond` serves the frames that the namespace's own topics do not place.
+        """
         self._bag = bag
-        self._unread = list(topics)
+        self._beyond = beyond
+        names = [f'/{namespace}/{name}'.replace('//', '/') for name in ('tf', 'tf_static')]
+        self._unread = [n for n in names if n in bag.topics and bag.topics[n].kind == TF]
         self._edges: dict[str, _Edge] = {}
+        self._conflicts = TfConflicts(lambda text: bag.left_out.update([text]))
 
     def lookup(self, to: str, source: str, t: float) -> Transform | None:
         """Return where `source` stands in `to`, by the newest transforms stamped up to t."""
-        if self._unread:
-            self._read()
-        above_to = dict(self._ancestors(to, t))
-        for frame, transform in self._ancestors(source, t):
+        above_to, above_source = self._ancestors(to, t), self._ancestors(source, t)
+        for frame in sorted(above_to.keys() ^ above_source.keys()):
+            if (tree := self._tree_of(frame)) and tree._conflicts:
+                tree._conflicts.check([frame], t)
+        for frame, transform in above_source.items():
             if frame in above_to:
                 return compose(inverse(above_to[frame]), transform)
         return None
 
     def expects(self, frame: str) -> bool:
-        """Tell whether the bag places a frame at any time. Call `lookup` first."""
-        return frame in self._edges
+        """Tell whether the bag places a frame at any time."""
+        return self._tree_of(frame) is not None
 
-    def _ancestors(self, frame: str, t: float) -> Iterator[tuple[str, Transform]]:
+    def _tree_of(self, frame: str) -> Frames | None:
+        if self._unread:
+            self._read()
+        return self if frame in self._edges else self._beyond and self._beyond._tree_of(frame)
+
+    def _ancestors(self, frame: str, t: float) -> dict[str, Transform]:
+        """Return where a frame stands in itself and in each one above it."""
         transform: Transform = IDENTITY
-        seen = set()
-        while frame not in seen:
-            seen.add(frame)
-            yield frame, transform
-            found = self._edges[frame].at(t) if frame in self._edges else None
-            if found is None:
-                return
-            frame, transform = found[0], compose(found[1], transform)
+        ancestors = {}
+        while frame not in ancestors:
+            ancestors[frame] = transform
+            if (tree := self._tree_of(frame)) and (found := tree._edges[frame].at(t)):
+                frame, transform = found[0], compose(found[1], transform)
+        return ancestors
 
     def _read(self) -> None:
         topics, self._unread = self._unread, []
         for topic, data in self._bag.messages(topics):
-            for t, parent, child, transform in _transforms(data):
-                if 1e-6 < math.hypot(*transform[3:]) < 1e6 and math.hypot(*transform[:3]) < 1e8:
-                    edge = self._edges.get(child) or self._edges.setdefault(child, _Edge())
-                    edge.add(-math.inf if topic.endswith('_static') else t, parent, transform)
+            try:
+                for entry in _transforms(data):
+                    self._add(topic, *entry)
+            except struct.error:
+                self._bag.left_out[f'{topic}: not a {TF}'] += 1
+
+    def _add(self, topic: str, t: float, parent: str, child: str, transform: Transform) -> None:
+        if not (1e-6 < math.hypot(*transform[3:]) < 1e6 and math.hypot(*transform[:3]) < 1e8):
+            self._bag.left_out[f'{topic}: a transform that is not valid'] += 1
+            return
+        if topic.endswith('_static'):
+            t = -math.inf
+            self._conflicts.see_static(child, transform)
+        else:
+            self._conflicts.see(child, t, transform[:3])
+        (self._edges.get(child) or self._edges.setdefault(child, _Edge())).add(t, parent, transform)
 
 
 class _Edge:
@@ -80,20 +106,7 @@ class _Edge:
 
 
 def _transforms(data: bytes) -> Iterator[tuple[float, str, str, Transform]]:
-    """Yield the stamp, parent, child and transform of each whole entry of a TFMessage."""
-    order, body, at = '<' if data[1:2] == b'\1' else '>', data[4:], 4
-    try:
-        for _ in range(struct.unpack_from(order + 'I', body)[0]):
-            seconds, nanoseconds = struct.unpack_from(order + 'iI', body, at)
-            at += 8
-            frames = []
-            for alignment in (4, 8):
-                (length,) = struct.unpack_from(order + 'I', body, at)
-                frames.append(body[at + 4 : at + 3 + length].decode(errors='replace').lstrip('/'))
-                at += 4 + length
-                at += -at % alignment
-            transform = struct.unpack_from(order + '7d', body, at)
-            at += 56
-            yield (seconds * 10**9 + nanoseconds) / 10**9, frames[0], frames[1], transform
-    except struct.error:
-        return
+    """Yield the stamp, parent, child and transform of each entry of a TFMessage."""
+    cursor = Cursor(data)
+    for _ in range(cursor.count()):
+        yield *cursor.header(), cursor.text().lstrip('/'), cursor.doubles(7)

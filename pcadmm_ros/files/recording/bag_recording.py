@@ -1,10 +1,11 @@
-"""Recordings and truths in ROS 2 bags. Messages pass the same screening as on a live robot."""
+"""Recordings and truths in bags. Messages pass the same screening as on a live robot."""
 
 from __future__ import annotations
 
 import math
+import struct
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from pathlib import Path
 
@@ -14,17 +15,18 @@ from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.core.steps import step_after, step_time
 from pcadmm_ros.files.recording.bag import Bag, open_bag
 from pcadmm_ros.files.recording.bag_frames import Frames
-from pcadmm_ros.files.recording.bag_topics import find_inputs, frame_topics, namespaces_of
+from pcadmm_ros.files.recording.bag_topics import find_inputs, namespaces_of
 from pcadmm_ros.files.recording.table import UNIX_TIME
 from pcadmm_ros.messages import cdr
-from pcadmm_ros.messages.inputs import NO_POSE, Inputs, Row, input_of
+from pcadmm_ros.messages.input_topics import input_of
+from pcadmm_ros.messages.inputs import NO_POSE, Inputs, Row
+from pcadmm_ros.messages.screening import RefusedError
 from pcadmm_ros.settings import Settings
-from pcadmm_ros.tracking.frames import rotate
+from pcadmm_ros.tracking.frames import IDENTITY, compose
 from pcadmm_ros.tracking.measurements import MEASUREMENT, Recording, sees_target
 
 TRUTH_TYPES = (*cdr.POSE_TYPES, cdr.POINT)
 BATCH = 400_000  # Messages in memory at a time, unless one robot has more.
-NO_READING = (math.nan,) * 18
 Message = tuple[float, str, str, bytes]
 """Its stamp, the input that it serves, its type and its bytes."""
 
@@ -36,36 +38,45 @@ def read_bag(path: Path, settings: Settings, truth: str | None) -> Recording:
         topics = find_inputs(bag, settings, truth, left_out)
         robots, parts = tuple(topics), []
         homes = namespaces_of(bag, settings, truth)
-        tf = {robot: frame_topics(bag, homes.get(robot, robot)) for robot in robots}
-        trees = {names: Frames(bag, names) for names in set(tf.values())}
+        everyones = Frames(bag)
         for place, (robot, messages) in enumerate(_by_robot(bag, topics, left_out)):
-            frames = trees[tf[robot]]
+            frames = Frames(bag, homes.get(robot, robot), everyones)
             inputs = Inputs(place, settings.for_robot(robot), frames.lookup, frames.expects)
-            parts.append(np.array(list(_rows(inputs, place, messages)), MEASUREMENT))
-            left_out += inputs.refused + inputs.mended
+            parts.append(np.array(list(_rows(inputs, messages)), MEASUREMENT))
+            left_out += inputs.refused + inputs.mended + inputs.empty
+        left_out += bag.left_out
     return Recording(robots, _while_measured(np.concatenate(parts)), left_out)
 
 
 def read_bag_truth(path: Path, topic: str, settings: Settings) -> tuple[Array, Counter[str]]:
-    """Return rows of t, x, y in the shared frame, and what was left out."""
+    """Return rows of t, x, y and, in three dimensions, z; and what was left out."""
     left_out: Counter[str] = Counter()
     rows, shared = [], settings.frame.lstrip('/')
     with open_bag(path) as bag:
         bag.require(topic, TRUTH_TYPES, 'the truth is no file')
-        frames = Frames(bag, frame_topics(bag, topic[1:].rpartition('/')[0]))
+        known = bag.left_out.copy()  # The recording has told of these.
+        frames = Frames(bag)
+        if namespace := topic[1:].rpartition('/')[0]:
+            frames = Frames(bag, namespace, frames)
         kind, messages = bag.topics[topic].kind, [data for _, data in bag.messages([topic])]
         for t, data in _stamped(messages, kind, topic, left_out):
-            message = cdr.read_stamped(data, kind)
-            frame, point = message.frame.lstrip('/'), message.values[:3]
-            if frame in (shared, ''):
-                rows.append((t, point[0], point[1]))
-            elif found := frames.lookup(shared, frame, t):
-                x, y, _ = rotate(found[3:], point)
-                rows.append((t, found[0] + x, found[1] + y))
-            else:
-                remedy = 'record the transform on TF, or set frame'
-                left_out[f'in frame {frame[:60]}, not {shared}; {remedy}'] += 1
-    return np.array(rows).reshape(-1, 3), left_out
+            try:
+                rows.append((t, *_true_point(cdr.read_stamped(data, kind), frames, shared)))
+            except ValueError as reason:
+                left_out[str(reason)] += 1
+        left_out += bag.left_out - known
+    return np.array(rows).reshape(-1, 4)[:, : 1 + settings.dimensions], left_out
+
+
+def _true_point(message: cdr.Stamped, frames: Frames, shared: str) -> Sequence[float]:
+    frame, point = message.frame.lstrip('/'), message.values[:3]
+    if frame in (shared, ''):
+        return point
+    if found := frames.lookup(shared, frame, message.t):
+        return compose(found, (*point, *IDENTITY[3:]))[:3]
+    raise RefusedError(
+        f'in frame {frame[:60]}, not {shared}; record the transform on TF, or set frame'
+    )
 
 
 def _by_robot(
@@ -105,9 +116,9 @@ def _stamped(
     stamped = []
     for data in messages:
         try:
-            stamped.append((cdr.read_stamped(data, kind).t, data))
-        except ValueError as error:
-            left_out[f'{name}: {error}'] += 1
+            stamped.append((cdr.read_clock(data), data))  # A header starts as a Clock does.
+        except struct.error:
+            left_out[f'{name}: not a {kind}'] += 1
     # A simulation does start at 0, but it does not stay there.
     last = max((t for t, _ in stamped), default=0)
     if last > UNIX_TIME[0] or (last == 0 and len(stamped) > 1):
@@ -117,11 +128,11 @@ def _stamped(
     return stamped
 
 
-def _rows(inputs: Inputs, place: int, messages: list[Message]) -> Iterator[Row]:
+def _rows(inputs: Inputs, messages: list[Message]) -> Iterator[Row]:
     """Feed a step's messages at a time, so that no row knows a pose from after its step."""
     period = inputs.settings.period
-    if inputs.settings.fixed_pose:
-        yield (-math.inf, place, *inputs.settings.fixed_pose, *NO_READING)
+    if inputs.pose:  # A fixed one.
+        yield inputs.pose_row(inputs.pose, -math.inf)
     for step, group in groupby(messages, lambda message: step_after(message[0], period)):
         for _, name, kind, data in group:
             inputs.take(name, kind, data, None)
@@ -134,13 +145,13 @@ def _rows(inputs: Inputs, place: int, messages: list[Message]) -> Iterator[Row]:
                 inputs.refused[f'{input_of(*row[5:7]) or "position"}: {NO_POSE}'] += 1
         pose = inputs.pose
         if pose is not None and start < pose.t < math.inf:
-            yield (pose.t, place, pose.x, pose.y, pose.yaw, *NO_READING)
+            yield inputs.pose_row(pose, pose.t)
     inputs.measurements(math.inf)  # Counts those that still wait.
 
 
 def _while_measured(rows: Array) -> Array:
     """Poses must not lengthen the run: each robot's last one before it is moved to its start."""
-    stamps = rows['t'][sees_target(rows)]
+    stamps = rows['t'][sees_target(rows) | (rows['score'] == 0)]
     if not len(stamps):
         return rows[:0]
     early = rows['t'] < stamps.min()

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
+from collections.abc import Collection
 
-from pcadmm_ros.errors import InputError
+from pcadmm_ros.errors import InputError, some
 from pcadmm_ros.files.config.parameter_file import robot_in
 from pcadmm_ros.files.config.roster import check_spelling, fleet_of, stated_names
 from pcadmm_ros.files.config.topology import listed_robots
 from pcadmm_ros.files.recording.bag import Bag
-from pcadmm_ros.files.recording.bag_frames import TF
-from pcadmm_ros.messages.inputs import TOPIC_TYPES
+from pcadmm_ros.files.recording.bag_storage import TF
+from pcadmm_ros.messages.input_topics import TOPIC_TYPES, family_of, reading_types, topic_of
 from pcadmm_ros.settings import Settings
 
-READINGS = [name for name in TOPIC_TYPES if name != 'pose']
-READING_TYPES = [kind for name in READINGS for kind in TOPIC_TYPES[name]]
+INPUT_TYPES = {kind for kinds in TOPIC_TYPES.values() for kind in kinds}
+HOUSEKEEPING = ('/rosout', '/parameter_events', '/clock', '/events/')
 
 
 def find_inputs(
@@ -32,20 +34,42 @@ def find_inputs(
         robot: _inputs_of(robot, homes.get(robot, robot), bag, settings, left_out)
         for robot in fleet_of(found, linked, settings, bag.path)
     }
-    for name, kinds in TOPIC_TYPES.items():
-        unused = not any(name in topics for topics in inputs.values())
-        if inputs and unused and f'{name}_topic' in settings.given and name != 'pose':
-            first = next(iter(inputs))
-            bag.require(
-                _topic(first, homes.get(first, first), name, settings), kinds, f'{name}_topic'
-            )
-    if not any(set(topics) - {'pose'} for topics in inputs.values()):
-        looked_at = ', '.join(_topic('NAME', 'NAME', name, settings) for name in READINGS)
+    types = reading_types(settings)
+    families = {family_of(name) for topics in inputs.values() for name in topics}
+    for name, kinds in types.items() if inputs else ():
+        family, first = family_of(name), next(iter(inputs))
+        if family not in families and f'{family}_topic' in settings.given:
+            topic = _topic(homes.get(first, first), name, settings.for_robot(first))
+            bag.require(topic, kinds, f'{family}_topic')
+    if not families - {'pose'}:
+        looked_at = some(_topic('NAME', name, settings) for name in types)
+        kinds = tuple(kind for kinds in types.values() for kind in kinds)
         raise InputError(
-            f'{bag.path} has no readings on {looked_at}; in a config file, give each of the '
-            f'robots its pose_topic and its range_topic or the like. {bag.listing(READING_TYPES)}'
+            f'{bag.path} has no readings on {looked_at}; {_hint(bag, settings)}in a config file, '
+            'give each of the robots its pose_topic and its range_topic or the like. '
+            + bag.listing(kinds)
         )
+    tried = {
+        _topic(homes.get(robot, robot), name, own)
+        for robot in inputs
+        for own in [settings.for_robot(robot)]
+        for name in _types_of(own)
+    }
+    left_out += _unused(bag, {truth, *tried}, settings)
     return inputs
+
+
+def _unused(bag: Bag, used: Collection[str | None], settings: Settings) -> Counter[str]:
+    """Count the messages on all other topics, and name first those that could be inputs."""
+    unused = {
+        name: topic
+        for name, topic in sorted(bag.topics.items())
+        if name not in used and topic.messages and topic.kind != TF
+        if not name.startswith(HOUSEKEEPING)
+    }
+    names = sorted(unused, key=lambda name: unused[name].kind not in INPUT_TYPES)
+    reason = f'on topics that are not used: {some(names, 5)}; {_hint(bag, settings)}'
+    return +Counter({reason.rstrip('; '): sum(topic.messages for topic in unused.values())})
 
 
 def namespaces_of(bag: Bag, settings: Settings, truth: str | None) -> dict[str, str]:
@@ -64,49 +88,61 @@ def namespaces_of(bag: Bag, settings: Settings, truth: str | None) -> dict[str, 
     return homes
 
 
-def frame_topics(bag: Bag, robot: str) -> tuple[str, ...]:
-    """A robot with TF in its namespace, as Nav2 has it, may use the same frame names as others."""
-    for prefix in (f'/{robot}', ''):
-        names = (f'{prefix}/tf', f'{prefix}/tf_static')
-        if found := [n for n in names if n in bag.topics and bag.topics[n].kind == TF]:
-            return tuple(found)
-    return ()
+def _hint(bag: Bag, settings: Settings) -> str:
+    """Point to the setting `targets` where the bag seems made for another value of it."""
+    arrays = [t for t in bag.of_kind(TOPIC_TYPES['detections']) if 'detections' in t]
+    if settings.targets == 'one' and arrays:
+        return f'to read {arrays[0]}, set targets:=many; '
+    named = [t for t in bag.of_kind(INPUT_TYPES) if re.search(r'\w/target_\w+$', t)]
+    if isinstance(settings.targets, str) and named:
+        return f'to read {named[0]}, list the identities in targets; '
+    return ''
 
 
-def _topic(robot: str, home: str, name: str, settings: Settings) -> str:
-    key = f'{name}_topic'
-    topic = settings.own.get(robot, {}).get(key, getattr(settings, key))
+def _types_of(settings: Settings) -> dict[str, tuple[str, ...]]:
+    return reading_types(settings) | ({} if settings.fixed_pose else {'pose': TOPIC_TYPES['pose']})
+
+
+def _topic(home: str, name: str, settings: Settings) -> str:
+    topic = topic_of(name, settings)
     return topic if topic.startswith('/') else f'/{home}/{topic}'
 
 
 def _namespaces(bag: Bag, settings: Settings, truth: str | None) -> set[str]:
-    def having(name: str) -> set[str]:
-        ending = '/' + getattr(settings, f'{name}_topic')
-        topics = [topic for topic in bag.of_kind(TOPIC_TYPES[name]) if topic != truth]
-        return {topic[1 : -len(ending)] for topic in topics if topic.endswith(ending)} - {''}
+    def having(name: str, kinds: Collection[str]) -> set[str]:
+        ending = '/' + topic_of(name, settings)
+        topics = [topic for topic in bag.topics if topic.endswith(ending) and topic != truth]
+        return {t[1 : -len(ending)] for t in topics if bag.topics[t].kind in kinds} - {''}
 
-    measuring = {robot for name in READINGS for robot in having(name)}
+    measuring = {robot for item in reading_types(settings).items() for robot in having(*item)}
+    # A plain pose on /target/position is the truth, which must not be taken for a reading.
+    plain = having('position', TOPIC_TYPES['position'][1:])
+    measuring -= {robot for robot in plain if robot.rpartition('/')[2] == 'target'}
     # One with a pose alone is a robot if it sits beside those that measure, not below them.
     parents = {robot.rpartition('/')[0] for robot in measuring}
-    beside = {robot for robot in having('pose') if robot.rpartition('/')[0] in parents}
+    posed = having('pose', TOPIC_TYPES['pose'])
+    beside = {robot for robot in posed if robot.rpartition('/')[0] in parents}
     return measuring | {robot for robot in beside if robot.rpartition('/')[2] != 'target'}
 
 
 def _inputs_of(
     robot: str, home: str, bag: Bag, settings: Settings, left_out: Counter[str]
 ) -> dict[str, str]:
-    own = settings.own.get(robot, {})
+    stated, settings = settings.own.get(robot, {}), settings.for_robot(robot)
+    types = _types_of(settings)
     topics: dict[str, str] = {}
-    fixed = own.get('fixed_pose', settings.fixed_pose)
-    for name in READINGS if fixed else (*READINGS, 'pose'):
-        topic, kinds = _topic(robot, home, name, settings), TOPIC_TYPES[name]
-        needed = name == 'pose' and set(topics) - {'position'}
-        if needed or f'{name}_topic' in own:
-            bag.require(topic, kinds, f'{name}_topic of {robot}')
+    for name, kinds in types.items():
+        topic = _topic(home, name, settings)
         if topic in bag.topics and bag.topics[topic].kind in kinds:
             topics[name] = topic
         elif topic in bag.topics:
             left_out[f'{name}: {topic} is not a {kinds[0]}'] += bag.topics[topic].messages
-    if not topics and not fixed:
+    families = {family_of(name) for name in topics}
+    for name, kinds in types.items():
+        family = family_of(name)
+        needed = name == 'pose' and families - {'position', 'detections'}
+        if family not in families and (needed or f'{family}_topic' in stated):
+            bag.require(_topic(home, name, settings), kinds, f'{family}_topic of {robot}')
+    if not topics and not settings.fixed_pose:
         left_out[f'robot {robot} has no topic in the bag, so it only relays'] += 1
     return topics

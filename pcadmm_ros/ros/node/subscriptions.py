@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from importlib.util import find_spec
 
 import numpy as np
 from rclpy.node import Node
 
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.messages import cdr
-from pcadmm_ros.messages.inputs import TOPIC_TYPES, Inputs
+from pcadmm_ros.messages.input_topics import TOPIC_TYPES, family_of, reading_types, topic_of
+from pcadmm_ros.messages.inputs import Inputs
 from pcadmm_ros.network.health import Problem
-from pcadmm_ros.ros.node.pose_subscription import PoseSubscription
+from pcadmm_ros.ros.node.input_subscription import InputSubscription
 from pcadmm_ros.ros.node.topics import Mailbox, freshest
 
 MAX_INPUT_RATE = 1000  # Hz, of one topic; of a faster one, the oldest in each step are lost.
+MISSING = () if find_spec('vision_msgs') else (cdr.DETECTION_ARRAY,)
 
 
 class Subscriptions:
@@ -22,57 +25,62 @@ class Subscriptions:
         self._node = node
         self._inputs = inputs
         settings = inputs.settings
-        self._qos = freshest(min(round(MAX_INPUT_RATE * max(settings.period, 0.1)), 5000))
-        self._mailboxes: dict[str, Mailbox] = {}
-        self._heard: set[str] = set()
-        self._pose: PoseSubscription | None = None
-        if settings.tracking:
-            for name, kinds in TOPIC_TYPES.items():
-                if name != 'pose':
-                    self._listen(name, kinds[0])
-        elif settings.problem != 'paper':
-            self._listen('data', cdr.ARRAY)
+        qos = freshest(min(round(MAX_INPUT_RATE * max(settings.period, 0.1)), 5000))
+        self._types = reading_types(settings) if settings.tracking else {}
         if (settings.tracking or settings.topology == 'radio') and not settings.fixed_pose:
-            self._pose = PoseSubscription(node, settings.pose_topic, self._qos)
+            self._types = {'pose': cdr.POSE_TYPES} | self._types
+        self._subscriptions = {
+            name: InputSubscription(node, name, topic_of(name, settings), usable, qos)
+            for name, kinds in self._types.items()
+            if (usable := [kind for kind in kinds if kind not in MISSING])
+        }
+        self._heard: set[str] = set()
+        takes_data = not settings.tracking and settings.problem != 'paper'
+        self._data = Mailbox(node, cdr.ARRAY, settings.data_topic, qos) if takes_data else None
 
     @property
     def topics(self) -> list[str]:
         """The topics on which readings are awaited."""
-        return [mailbox.topic for mailbox in self._mailboxes.values()]
+        return [each.topic for name, each in self._subscriptions.items() if name != 'pose']
 
     def read(self, now: float) -> None:
         """Hand what has come to the robot's inputs."""
-        if self._pose:
-            for kind, data in self._pose.take():
-                self._heard.add('pose')
-                self._inputs.take('pose', kind, data, now)
-            self._inputs.pose_holds = self._pose.holds
-        for name, mailbox in self._mailboxes.items():
-            if name != 'data':
-                for data in mailbox:
-                    self._heard.add(name)
-                    self._inputs.take(name, mailbox.kind, data, now)
+        for name, subscription in self._subscriptions.items():
+            for data in subscription.take():
+                self._heard.add(name)
+                self._inputs.take(name, subscription.kind, data, now)
+        if pose := self._subscriptions.get('pose'):
+            self._inputs.locator.holds = pose.holds
 
     def read_data(self) -> list[Array]:
         """Return the live data that has come for a user's cost."""
-        arrays = [np.frombuffer(cdr.read_array(data)) for data in self._mailboxes.get('data', ())]
+        arrays = [np.frombuffer(cdr.read_array(data)) for data in self._data or ()]
         sound = [array for array in arrays if len(array) and np.isfinite(array).all()]
         if len(sound) < len(arrays):
             self._inputs.refused['data: empty or not finite'] += len(arrays) - len(sound)
         return sound
 
     def problems(self) -> Iterator[Problem]:
-        """Name the silent topics whose publishers have the wrong type. Graph queries are slow."""
-        for name, kinds in TOPIC_TYPES.items():
-            if name in self._heard:
-                continue
-            topic = self._node.resolve_topic_name(getattr(self._inputs.settings, f'{name}_topic'))
-            wanted = (self._mailboxes[name].kind,) if name in self._mailboxes else kinds
-            for end in self._node.get_publishers_info_by_topic(topic):
-                if end.topic_type not in wanted:
-                    remedy = f'publish a {" or ".join(wanted)}, or change {name}_topic'
-                    yield Problem(topic, f'{topic} is a {end.topic_type}; {remedy}')
+        """Name the publishers that this robot cannot hear. Graph queries are slow."""
+        settings = self._inputs.settings
+        wanted = {topic_of(name, settings) for name in self._types}
+        unread = [name for name in TOPIC_TYPES if topic_of(name, settings) not in wanted]
+        # A robot that does get readings may well have other topics that are not meant for it.
+        for name in [*self._types, *(() if self._heard - {'pose'} else unread)]:
+            if name not in self._heard:
+                topic = self._node.resolve_topic_name(topic_of(name, settings))
+                for end in self._node.get_publishers_info_by_topic(topic):
+                    if remedy := self._remedy(name, end.topic_type):
+                        yield Problem(topic, f'{topic} is a {end.topic_type}; {remedy}')
 
-    def _listen(self, name: str, kind: str) -> None:
-        topic = getattr(self._inputs.settings, f'{name}_topic')
-        self._mailboxes[name] = Mailbox(self._node, kind, topic, self._qos)
+    def _remedy(self, name: str, kind: str) -> str | None:
+        kinds = self._types.get(name)
+        if kinds and kind not in kinds:
+            return f'publish a {" or ".join(kinds)}, or change {family_of(name)}_topic'
+        if kinds:
+            return 'install vision_msgs to read it' if kind in MISSING else None
+        if name == 'pose' or kind not in TOPIC_TYPES[name]:
+            return None
+        if name == 'detections':
+            return 'it is read only with targets:=many'
+        return 'as targets is a list, publish on its subtopic target_ID for each identity'

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 from rclpy.node import Node
 
 from pcadmm_ros.core.steps import step_after, step_time
-from pcadmm_ros.messages.inputs import input_of
+from pcadmm_ros.messages.encoding import Encoder
 from pcadmm_ros.ros.swarm.environment import Environment
 from pcadmm_ros.ros.swarm.sensor_publisher import SensorPublisher
 from pcadmm_ros.settings import Settings
@@ -27,14 +25,7 @@ class Player(Environment):
         self._next = 0
         self.shift: int | None = None
         """The live step less the recording's."""
-        has = {name: ~np.isnan(rows[name]) for name in ('robot_x', 'range', 'bearing', 'target_x')}
-        inputs = {(robot, 'pose') for robot in rows['robot'][has['robot_x']].tolist()}
-        inputs |= {(robot, 'position') for robot in rows['robot'][has['target_x']].tolist()}
-        kinds = 4 * rows['robot'] + 2 * has['range'] + has['bearing']
-        for row in rows[np.unique(kinds, return_index=True)[1]]:
-            if name := input_of(row['range'], row['bearing']):
-                inputs.add((int(row['robot']), name))
-        self._publisher = SensorPublisher(node, settings, inputs)
+        self._publisher = SensorPublisher(node, settings, Encoder(settings).inputs(rows))
 
     @property
     def ready(self) -> bool:
@@ -48,10 +39,7 @@ class Player(Environment):
         rows = self._rows[self._next : end].copy()
         self._next = max(end, self._next)
         rows['t'] += moved
-        posed = rows[~np.isnan(rows['robot_x'])]
-        columns = ['t', 'robot', 'robot_x', 'robot_y', 'robot_yaw']
-        for t, robot, x, y, yaw in posed[columns].tolist():
-            self._publisher.pose(robot, t, x, y, 0.0 if math.isnan(yaw) else yaw)
+        self._publisher.poses(rows)
         self._publisher.readings(rows)
         if self._next < len(self._rows):
             return self._rows['t'][self._next] + moved - BATCH / 2

@@ -1,0 +1,65 @@
+"""Which inputs a robot has, on which topics and of which types.
+
+An input is named like `range` or, where readings carry an identity, `range/target_7`.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from functools import lru_cache
+
+from pcadmm_ros.messages import cdr
+from pcadmm_ros.settings import Settings
+
+TOPIC_TYPES: dict[str, tuple[str, ...]] = {
+    'pose': cdr.POSE_TYPES,
+    'range': (cdr.RANGE,),
+    'detection': (cdr.POINT,),
+    'bearing': (cdr.VECTOR,),
+    'position': (cdr.POSE_WITH_COVARIANCE, cdr.POSE, cdr.ODOMETRY),
+    'detections': (cdr.POSE_ARRAY, cdr.DETECTION_ARRAY),
+}
+"""The types that each input may have, the usual one first. Its topic is `<input>_topic`."""
+
+
+def reading_types(settings: Settings) -> dict[str, tuple[str, ...]]:
+    """Return the types of each input that brings readings under these settings."""
+    single = ['range', 'detection', 'bearing']
+    if settings.position_topic != settings.pose_topic:  # `position` may be the robot's own.
+        single.append('position')
+    if isinstance(settings.targets, str):
+        names = [*single, 'detections'] if settings.targets == 'many' else single
+        return {name: TOPIC_TYPES[name] for name in names}
+    targets = target_names(settings.targets)
+    types = {f'{name}/{target}': TOPIC_TYPES[name] for name in single for target in targets}
+    return types | {'detections': (cdr.DETECTION_ARRAY,)}
+
+
+def family_of(name: str) -> str:
+    """Return an input's name without its target."""
+    return name.partition('/')[0]
+
+
+def topic_of(name: str, settings: Settings) -> str:
+    family, slash, target = name.partition('/')
+    return f'{getattr(settings, f"{family}_topic")}{slash}{target}'
+
+
+@lru_cache
+def target_names(identities: tuple[str, ...]) -> tuple[str, ...]:
+    """Return `target_ID` for each, distinct and changed only where ROS does not allow it."""
+    taken, names = {f'target_{identity}' for identity in identities}, []
+    for identity in identities:
+        name = re.sub('[^A-Za-z0-9]+', '_', f'target_{identity}')[:80]
+        while name != f'target_{identity}' and name in taken:
+            name += 'x'
+        taken.add(name)
+        names.append(name)
+    return tuple(names)
+
+
+def input_of(distance: float, bearing: float) -> str | None:
+    """Return the input that carries the range or the bearing of a measurement."""
+    ranged, aimed = not math.isnan(distance), not math.isnan(bearing)
+    return 'detection' if ranged and aimed else 'range' if ranged else 'bearing' if aimed else None

@@ -1,0 +1,212 @@
+"""Turns the readings of one message into rows of measurements."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict, namedtuple
+from collections.abc import Callable, Sequence
+from math import atan2, hypot, isfinite, isnan, nan
+from typing import cast
+
+import numpy as np
+
+from pcadmm_ros.messages.covariance import PLACEHOLDER, turned
+from pcadmm_ros.messages.input_topics import target_names
+from pcadmm_ros.messages.locator import Locator
+from pcadmm_ros.messages.readings import Reading, Readings
+from pcadmm_ros.messages.screening import (
+    NOTHING_SEEN,
+    AxesCheck,
+    RefusedError,
+    check_point,
+    is_blank,
+    range_of,
+    reaches,
+)
+from pcadmm_ros.tracking.frames import IDENTITY, Pose, Transform, compose, rotate
+from pcadmm_ros.tracking.measurements import MEASUREMENT, says_unknown, usable_covariance
+
+COLUMNS = MEASUREMENT.names or ()
+Row = tuple[float, ...]
+"""The fields of `MEASUREMENT`."""
+_fields = cast(Callable[..., Row], namedtuple('_fields', COLUMNS, defaults=[nan] * len(COLUMNS)))
+"""Makes a row, with NaN in the columns that are not given."""
+Columns = dict[str, float]
+
+VAGUE = 10.0, 1.0  # m and rad; readings from a pose that is worse than this hardly count.
+OVERHEAD = 1.5  # m above the target's stated height.
+
+
+class RowMaker:
+    def __init__(
+        self,
+        robot: int,
+        locator: Locator,
+        refused: Counter[str],
+        mended: Counter[str],
+        empty: Counter[str],
+    ) -> None:
+        self._robot = robot
+        self._locator = locator
+        self._refused, self._mended, self._empty = refused, mended, empty
+        self._axes: dict[str, AxesCheck] = defaultdict(AxesCheck)
+        targets = locator.settings.targets
+        identities = () if isinstance(targets, str) else targets
+        self._by_identity = {identity: place for place, identity in enumerate(identities)}
+        self._by_topic = {name: place for place, name in enumerate(target_names(identities))}
+        self._has_identified = False
+
+    def pose_row(self, pose: Pose, t: float) -> Row:
+        return _fields(t, self._robot, **self._standpoint(pose))
+
+    def rows(self, name: str, message: Readings, until: float) -> list[Row]:
+        """Raises RefusedError, before anything is counted, if the whole message is of no use."""
+        family, _, target = name.partition('/')
+        if family == 'detections':
+            return self._detections(message, until)
+        t, frame, (reading,) = message
+        locator, seen = self._locator, None
+        if family == 'position':
+            seen = self._position(name, reading, locator.to_shared(name, frame, t))
+            standpoint = self._standpoint(locator.at(t, until))
+        elif family == 'range':
+            if distance := range_of(reading.values, locator.settings.max_range):
+                standpoint, _ = self._sensor(name, message, until, aimed=False)
+                seen = {'range': distance}
+        elif not is_blank(reading.values):
+            standpoint, turn = self._sensor(name, message, until, aimed=True)
+            seen = self._sighting(name, frame, reading, turn, ranged=family == 'detection')
+        if seen is None:
+            self._empty[f'{name}: {NOTHING_SEEN}'] += 1
+            return []
+        return [self._row(t, standpoint | seen, reading, self._by_topic.get(target, nan))]
+
+    def _detections(self, message: Readings, until: float) -> list[Row]:
+        name, locator, (t, frame, readings) = 'detections', self._locator, message
+        if mapped := locator.is_map(frame):
+            to_shared = locator.to_shared(name, frame, t)
+            standpoint = self._standpoint(locator.at(t, until))
+        else:
+            standpoint, turn = self._sensor(name, message, until, aimed=True)
+            if readings and not frame:
+                self._mended[f"{name}: no frame_id, so taken to be in the robot's own frame"] += 1
+        rows = []
+        for reading in filter(self._is_wanted, readings):
+            try:
+                if mapped:
+                    seen: Columns | None = self._position(name, reading, to_shared)
+                else:
+                    blank = is_blank(reading.values)
+                    seen = None if blank else self._sighting(name, frame, reading, turn, True)
+            except RefusedError as reason:
+                self._refused[f'{name}: {reason}'] += 1
+                continue
+            if seen is None:
+                self._empty[f'{name}: {NOTHING_SEEN}'] += 1
+            else:
+                target = self._by_identity.get(reading.identity, nan)
+                rows.append(self._row(t, standpoint | seen, reading, target))
+        # That a robot looked and saw no one is evidence against the tracks in its view.
+        return (
+            rows if rows or self._by_identity else [_fields(t, self._robot, **standpoint, score=0)]
+        )
+
+    def _is_wanted(self, reading: Reading) -> bool:
+        """Other tags in view are no fault, but nothing else in view is likely one."""
+        if not self._by_identity or reading.identity in self._by_identity:
+            self._has_identified = True
+            return True
+        counts = self._empty if self._has_identified else self._refused
+        counts['detections: its id is not in the setting targets'] += 1
+        return False
+
+    def _row(self, t: float, columns: Columns, reading: Reading, target: float) -> Row:
+        if not isnan(reading.robot_z):
+            columns['robot_z'] = reading.robot_z
+        return _fields(
+            t, self._robot, **columns, range_sd=reading.range_sd, target=target, score=reading.score
+        )
+
+    def _sensor(
+        self, name: str, message: Readings, until: float, aimed: bool
+    ) -> tuple[Columns, Sequence[float]]:
+        """Return where the sensor is, and its rotation into the level frame of the heading."""
+        pose, mount = self._locator.sensor(name, message.frame, message.t, until, aimed)
+        if pose.tilt != IDENTITY[3:]:
+            mount = compose((0, 0, 0, *pose.tilt), mount)
+        if isnan(pose.yaw) and (aimed or mount[0] or mount[1]):
+            raise RefusedError('the pose has no heading')
+        if pose.sd > VAGUE[0] and self._locator.settings.robot_sd is None:
+            self._doubt(pose.sd, 'x and y', 'robot_sd')
+        if pose.yaw_sd > VAGUE[1] and aimed and self._locator.settings.robot_yaw_sd is None:
+            self._doubt(pose.yaw_sd, 'yaw', 'robot_yaw_sd')
+        return self._standpoint(pose, mount), mount[3:]
+
+    def _doubt(self, deviation: float, part: str, setting: str) -> None:
+        if deviation == PLACEHOLDER:
+            found = 'is a placeholder, such as -1 or 1e6, so it is ignored'
+        else:
+            found = 'is so large that the readings hardly count'
+        self._mended[f'pose: the covariance of {part} {found}; correct it or set {setting}'] += 1
+
+    def _standpoint(self, pose: Pose | None, mount: Transform = IDENTITY) -> Columns:
+        if pose is None:
+            return {}
+        settings = self._locator.settings
+        x, y = pose.point(mount[0], mount[1]) if mount[0] or mount[1] else (pose.x, pose.y)
+        columns = {'robot_x': x, 'robot_y': y, 'robot_yaw': pose.yaw}
+        if pose.sd < PLACEHOLDER:
+            columns['robot_sd'] = pose.sd
+        if pose.yaw_sd < PLACEHOLDER:
+            columns['robot_yaw_sd'] = pose.yaw_sd
+        if settings.dimensions == 3:
+            columns['robot_z'] = pose.z + mount[2] + settings.height
+        return columns
+
+    def _sighting(
+        self, name: str, frame: str, reading: Reading, turn: Sequence[float], ranged: bool
+    ) -> Columns | None:
+        settings = self._locator.settings
+        check_point(reading.values)
+        x, y, z = reading.values if turn == IDENTITY[3:] else rotate(turn, reading.values)
+        seen = {'bearing': atan2(y, x)}
+        if settings.dimensions == 3:
+            rise, too_high = z, z > 0 and 'cam' in frame
+            if not reading.flat:
+                seen['elevation'] = atan2(z, hypot(x, y))
+        else:
+            height = settings.height if isnan(reading.robot_z) else reading.robot_z
+            rise = settings.target_height - height
+            too_high = z > rise + OVERHEAD if ranged else z > 0 >= rise
+            if x == y == 0 and not ranged:
+                raise RefusedError('a vector with no direction')
+        if doubt := self._axes[name].doubt(frame, reading.values, too_high):
+            self._mended[f'{name}: {doubt}'] += 1
+        if ranged:
+            seen['range'] = hypot(x, y, rise)  # A measurement's range is a slant distance.
+        return None if ranged and reaches(seen['range'], settings.max_range) else seen
+
+    def _position(self, name: str, reading: Reading, frame: Transform) -> Columns:
+        check_point(reading.values)
+        solid = self._locator.settings.dimensions == 3 and not reading.flat
+        x, y, z = compose(frame, (*reading.values, *IDENTITY[3:]))[:3]
+        seen = {'target_x': x, 'target_y': y, 'target_z': z if solid else nan}
+        if not reading.covariance:
+            return seen
+        xx, xy, xz, yx, yy, yz, _, _, zz = turned(frame, reading.covariance, 2 + solid)
+        if xy != yx and isfinite(xy - yx) and abs(xy - yx) > 1e-6 * abs(xx + yy):
+            self._mended[f'{name}: covariance not symmetric, so made so'] += 1
+        xy = (xy + yx) / 2
+        if says_unknown(xx, yy):
+            raise RefusedError('its covariance says that it is unknown')
+        if not usable_covariance(xx, xy, yy):
+            self._mended[f'{name}: covariance zero or not valid, so position_sd is used'] += 1
+            return seen
+        seen |= {'cov_xx': xx, 'cov_xy': xy, 'cov_yy': yy}
+        if solid:
+            zz = min(zz, 1e12)  # As much "unknown" as any larger value, and safe to invert.
+            level, across = np.array([[xx, xy], [xy, yy]]), np.array([xz, yz])
+            with np.errstate(all='ignore'):
+                if zz > 1e-12 and across @ np.linalg.solve(level, across) < 0.9999 * zz:
+                    return seen | {'cov_xz': xz, 'cov_yz': yz, 'cov_zz': zz}
+            self._mended[f'{name}: covariance of z zero or not valid, so position_sd is used'] += 1
+        return seen

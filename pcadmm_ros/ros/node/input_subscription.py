@@ -1,0 +1,67 @@
+"""An input topic whose type, and a pose's durability, are learned from its publishers."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+from pcadmm_ros.messages import cdr
+from pcadmm_ros.messages.input_topics import family_of
+from pcadmm_ros.ros.node.topics import LATCHED, Mailbox
+from pcadmm_ros.settings import SPECS
+
+# Seconds between looks at the publishers of a silent topic. Graph queries are slow, and most
+# robots never have a position to report.
+EAGERLY, IDLY = 0.5, 4.0
+
+
+class InputSubscription:
+    def __init__(
+        self, node: Node, name: str, topic: str, kinds: Sequence[str], qos: QoSProfile
+    ) -> None:
+        self._node = node
+        self._topic = topic
+        self._kinds = kinds
+        self._qos = qos
+        self._is_pose = name == 'pose'
+        self._mailboxes: dict[bool, Mailbox] = {}
+        """By whether they are for latched publishers."""
+        self._next_look = 0.0
+        self.topic: str = node.resolve_topic_name(topic)
+        self.kind = kinds[0]
+        self.holds = False
+        """Whether a latched localizer, such as AMCL, is there. Its silence means rest."""
+        # A process can have only one type on a topic, so guess only where the name suggests it.
+        usual = name.replace(family_of(name), SPECS[f'{family_of(name)}_topic'].default, 1)
+        own = self._is_pose or topic == usual
+        if len(kinds) == 1 or (own and self.topic.endswith(f'/{usual}')):
+            self._mailboxes[False] = Mailbox(node, self.kind, topic, qos)
+
+    def take(self) -> list[bytes]:
+        """Return the messages that have come, which are of the type `kind`."""
+        messages = [data for mailbox in self._mailboxes.values() for data in mailbox]
+        if not messages and len(self._kinds) > 1 and time.monotonic() > self._next_look:
+            self._look()
+            eager = self._is_pose or not self._mailboxes
+            self._next_look = time.monotonic() + (EAGERLY if eager else IDLY)
+        return messages
+
+    def _look(self) -> None:
+        ends = self._node.get_publishers_info_by_topic(self.topic)
+        kinds = [end.topic_type for end in ends if end.topic_type in self._kinds]
+        if kinds and self.kind not in kinds:
+            for mailbox in self._mailboxes.values():
+                mailbox.close()
+            self.kind, self._mailboxes = kinds[0], {}
+        latched = self._is_pose and any(
+            end.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
+            for end in ends
+            if end.topic_type == self.kind
+        )
+        self.holds = latched and self.kind != cdr.ODOMETRY
+        for durable in {False, latched} - set(self._mailboxes) if kinds else ():
+            qos = LATCHED if durable else self._qos
+            self._mailboxes[durable] = Mailbox(self._node, self.kind, self._topic, qos)
