@@ -226,7 +226,11 @@ def test_the_truth(read, tmp_path):
 
     path = truth('Time;X;Y;Z\n2;3,5;4;0\n0;1,5;2;0\n1;;;\n2;3,5;4;0\n')
     assert (path.t.tolist(), path.xy.tolist()) == ([0, 2], [[1.5, 2], [3.5, 4]])
-    assert recording.left_out == {'truth: no valid x and y': 1, 'truth: a repeated time': 1}
+    assert recording.left_out == {
+        'truth: no valid x and y': 1,
+        'truth: a repeated time': 1,
+        "truth: unused columns: 'Z' (for dimensions:=3)": 4,
+    }
     with pytest.raises(InputError, match='one clock'):
         truth('t,x,y\n100,0,0\n101,0,0\n')
     with pytest.raises(InputError, match='several positions'):
@@ -260,7 +264,7 @@ def test_a_damaged_file_gives_screened_rows_or_a_message(tmp_path_factory, text,
 
 @settings(derandomize=True, deadline=None, max_examples=60, database=None)
 @given(
-    st.lists(st.floats(0, 9e5), min_size=1, max_size=8),
+    st.lists(st.floats(0, 9e5, exclude_min=True), min_size=1, max_size=8),
     st.sampled_from([',.', ';,', ';.', '\t,', '|.', ' .']),
     st.sampled_from(['utf-8', 'utf-8-sig', 'utf-16', 'utf-16-le']),
     st.permutations(range(5)),
@@ -275,13 +279,22 @@ def test_any_dialect_keeps_every_digit(tmp_path_factory, ranges, marks, encoding
 
 @pytest.mark.parametrize(
     ('name', 'robots', 'readings'),
-    [('uwb', 8, 103261), ('mrclam', 4, 992), ('modelled', 25, 4741), ('turtlebots', 6, 3229)],
+    [
+        *(('uwb', 8, 103261), ('mrclam', 4, 992), ('modelled', 25, 4741), ('turtlebots', 6, 3229)),
+        *(('crazyflie', 8, None), ('drone', 6, None)),
+        *(('room_3', 4, None), ('room_10', 4, None), ('square', 7, None)),
+    ],
 )
-def test_the_real_recordings(data, name, robots, readings):
+def test_the_real_recordings(data, capsys, name, robots, readings):
     stated, path = (
         load_settings(data / name / 'settings.yaml', {}),
         data / name / 'measurements.csv',
     )
     recording = read_recording(path, stated)
+    readings = readings or path.read_text().count('\n') - 1
     assert (len(recording.robots), sees_target(recording.rows).sum()) == (robots, readings)
-    assert len(read_truth(str(data / name / 'truth.csv'), path, stated, recording).t) > 500
+    truth = read_truth(str(data / name / 'truth.csv'), path, stated, recording)
+    assert len(truth.t) > 500
+    assert truth.xy.shape[1] == stated.dimensions
+    assert (len(truth.paths()) > 1) == (stated.targets == 'many')
+    assert not capsys.readouterr().err

@@ -9,17 +9,22 @@ import numpy as np
 
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.errors import InputError
-from pcadmm_ros.files.recording.header import DEGREES
+from pcadmm_ros.files.recording.layouts import DEGREES
 from pcadmm_ros.files.recording.table import Table
 
-ANGLES = ('bearing', 'robot_yaw')
 FULL_TURN = math.tau + 0.2  # Noise may carry an angle in radians a little past a turn.
+ANGLES = {  # The most that each can be in radians.
+    'bearing': FULL_TURN,
+    'robot_yaw': FULL_TURN,
+    'elevation': math.pi / 2 + 0.2,
+    'robot_yaw_sd': math.inf,
+}
 SOON = 1.0  # s; readings this close together should agree on where the target is.
 
 
 def settle_angles(table: Table, unit: str) -> None:
     """Convert the angles whose header states no unit, or refuse those that may be degrees."""
-    columns, stated = table.columns, table.header.units
+    columns, stated = table.columns, table.units
     unstated = [name for name in ANGLES if name in columns and name not in stated]
     if unit == 'deg':
         columns.update({name: columns[name] / DEGREES for name in unstated})
@@ -29,17 +34,18 @@ def settle_angles(table: Table, unit: str) -> None:
     doubts = {}
     for name in unstated:
         known = np.isfinite(columns['bearing']) & np.isfinite(columns[name])
-        if len(rows := np.flatnonzero(known & (np.abs(columns[name]) > FULL_TURN * (not mixed)))):
+        most = 0 if mixed else ANGLES[name]
+        if len(rows := np.flatnonzero(known & (np.abs(columns[name]) > most))):
             doubts[name] = rows[0]
     # Odometry often lets its heading wind up past a turn, and then only radians fit the readings.
     as_degrees = {**columns, **{name: columns[name] / DEGREES for name in doubts}}
     if not doubts or _scatter(columns) < _scatter(as_degrees) / 2:
         return
     name, row = next(iter(doubts.items()))
-    why = 'as the other angle is' if mixed else 'as it is over a full turn in radians'
+    why = 'as the other angle is' if mixed else 'as it is too large for radians'
     raise InputError(
         f'{table.where(row)}: {name} {columns[name][row]:g} may be in degrees, {why}; '
-        'set angle_unit:=deg or angle_unit:=rad'
+        'set angle_unit:=deg or angle_unit:=rad, or state each unit in the header'
     )
 
 

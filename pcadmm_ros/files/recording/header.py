@@ -1,132 +1,126 @@
-"""Finds a table's header, and in it the separator, the columns and their units."""
+"""Finds where a table's rows begin, their separator, and the header if there is one."""
 
 from __future__ import annotations
 
 import csv
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
-from pcadmm_ros.errors import InputError, nearest
-from pcadmm_ros.files.text import shown
+import numpy as np
+
+from pcadmm_ros.core.arrays import Array
+from pcadmm_ros.errors import InputError
+from pcadmm_ros.files.cells import MISSING, decimal_mark, read_time
+from pcadmm_ros.files.recording.layouts import TIME, Layout
 
 SEPARATORS = ',;\t| '
 MAX_TITLE_LINES = 200
 MAX_HEADER = 100_000  # Characters.
-Units = Mapping[str, float]
-"""How many of each unit make one second, meter or radian."""
-
-
-def _units(spellings: Mapping[str, float]) -> Units:
-    return {word: size for words, size in spellings.items() for word in words.split()}
-
-
-TIME = _units({'s sec secs seconds utc unix iso': 1, 'ms': 1e3, 'us µs μs': 1e6, 'ns': 1e9})
-LENGTH = _units(
-    {'m meter meters metre metres': 1, 'cm': 100, 'mm': 1e3, 'km': 1e-3, 'ft feet': 1 / 0.3048}
-)
-AREA = _units({'m2 m^2 m²': 1})
-DEGREES = 180 / math.pi
-ANGLE = _units({'rad radian radians': 1, 'deg degree degrees °': DEGREES})
-
-
-@dataclass(frozen=True)
-class Layout:
-    """What a kind of table holds."""
-
-    what: str
-    columns: Mapping[str, Units]
-    """A column without units holds names."""
-    required: tuple[str, ...]
-    aliases: Mapping[str, str]
-    example: str
+SAMPLE = 100  # Rows from which a layout is judged.
+NUMERIC = re.compile(r"[-+−']?(\d+([.,]\d+)*\.?|\.\d+)([eE][-+]?\d+)?|\d{4}[-/]\d+[-/].*:\d.*")
 
 
 @dataclass
 class Header:
+    path: Path
     line: int
+    """The last one before the rows."""
     separator: str
     cells: list[str]
-    places: dict[str, int] = field(default_factory=dict)
-    units: dict[str, float] = field(default_factory=dict)
-    """Of the columns that state one."""
+    """Empty strings, if the file has no header."""
+    lines: list[str]
+    """The first of the file."""
+    units: dict[int, str] = field(default_factory=dict)
+    """By place, where the format fixes them."""
+
+    @property
+    def where(self) -> str:
+        return f'{self.path}, line {max(self.line, 1)}'
+
+    @cached_property
+    def rows(self) -> list[list[str]]:
+        """The first ones, at the header's width."""
+        width, lines = len(self.cells), self.lines[self.line :][:SAMPLE]
+        rows = (split(line, self.separator) for line in lines if not line.startswith('#'))
+        return [(row + [''] * width)[:width] for row in rows if any(map(NUMERIC.fullmatch, row))]
+
+    @cached_property
+    def numbers(self) -> Array:
+        """Those rows, with NaN for all that is no number."""
+        decimal = decimal_mark(cell for row in self.rows for cell in row)
+        numbers = np.full((len(self.rows), len(self.cells)), math.nan)
+        for row, place in np.ndindex(numbers.shape):
+            with suppress(ValueError):
+                numbers[row, place] = read_time(self.rows[row][place], decimal)
+        return np.where(np.abs(numbers) < 1e30, numbers, math.nan)
+
+    def values(self, place: int) -> Array:
+        return self.numbers[~np.isnan(self.numbers[:, place]), place]
+
+    def is_text(self, place: int) -> bool:
+        filled = sum(row[place].lower() not in MISSING for row in self.rows)
+        return len(self.values(place)) < filled / 2
+
+    def label(self, place: int) -> str:
+        return self.cells[place] or f'column {place + 1}'
 
 
 def find_header(text: str, path: Path, layout: Layout) -> Header:
-    """Take the first line that names the required columns; what is above it is a title."""
-    best, most = '', 0
-    lines = text[: 10 * MAX_HEADER].split('\n', MAX_TITLE_LINES)[:MAX_TITLE_LINES]
-    for number, line in enumerate(lines, 1):
+    """Take the first line that names the required columns, or else the one above the numbers."""
+    most = MAX_TITLE_LINES + SAMPLE
+    lines = text[: 10 * MAX_HEADER].split('\n', most)[:most]
+    for number, line in enumerate(lines[:MAX_TITLE_LINES], 1):
         for separator in SEPARATORS:
-            cells = _split(line[:MAX_HEADER], separator)
-            known = {_column(cell, layout)[0] for cell in cells} & set(layout.columns)
+            cells = split(line, separator)
+            words = (cell for cell in cells if not NUMERIC.fullmatch(cell))
+            known = {layout.column(cell)[0] for cell in words} & set(layout.columns)
             # Words with spaces between them may be a title that happens to mention the columns.
             prose = separator == ' ' and len(known) <= len(cells) / 2
             if known >= set(layout.required) and len(known) > 2 and not prose:
-                header = Header(number, separator, cells)
-                _place_columns(header, f'{path}, line {number}', layout)
-                return header
-            if len(known) > most:
-                lacks = ', '.join(name for name in layout.required if name not in known)
-                best, most = (
-                    f', line {number}: {shown(line)} lacks {lacks or "columns"}',
-                    len(known),
-                )
-    problem = best or (' has no header' if text.strip() else ' is empty')
-    raise InputError(f'{layout.what} {path}{problem}; it needs a header such as {layout.example}')
+                return Header(path, number, separator, cells, lines)
+    if header := _above_the_numbers(path, lines):
+        return header
+    problem = 'has no header, and no rows of numbers' if text.strip() else 'is empty'
+    raise InputError(f'{layout.what} {path} {problem}; it needs a header such as {layout.example}')
 
 
-def _split(line: str, separator: str) -> list[str]:
-    line = line.lstrip('#% ')  # As numpy and MATLAB write a header.
+def split(line: str, separator: str) -> list[str]:
+    line = line[:MAX_HEADER].lstrip('#% ')  # As numpy and MATLAB write a header.
     if separator == ' ':
-        line = re.sub(r'\s+(?=[(\[])', '', line).replace('\t', ' ').strip()
-    return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        line = re.sub(r' (?=[(\[])', '', ' '.join(line.split()))
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    return [cell.strip() for cell in cells]
 
 
-def _column(cell: str, layout: Layout) -> tuple[str, str, bool]:
-    """Return the column that a cell names, its unit, and whether it does so by an alias."""
-    words, unit = cell.strip().lower()[:100], ''
-    if bracketed := re.fullmatch(r'(.*)[(\[](.*)[)\]]', words):
-        words, unit = bracketed[1], bracketed[2].strip()
-    parts = re.findall(r'[^\W_]+', words) or ['']
-    names = {name.replace('_', ''): name for name in (*layout.aliases, *layout.columns)}
-    for stem, suffix in ((''.join(parts), ''), (''.join(parts[:-1]), parts[-1])):
-        name = layout.aliases.get(names.get(stem, ''), names.get(stem))
-        if name and (not suffix or suffix in layout.columns[name]):
-            return name, unit or suffix, name != names[stem]
-    return '_'.join(parts), unit, False
+def _above_the_numbers(path: Path, lines: list[str]) -> Header | None:
+    def numeric(row: list[str]) -> list[int]:
+        return [place for place, cell in enumerate(row) if NUMERIC.fullmatch(cell)]
 
+    def fit(rows: list[list[str]]) -> float:
+        return sum(len(numeric(row)) ** 2 / sum(map(bool, row)) for row in rows if any(row))
 
-def _place_columns(header: Header, where: str, layout: Layout) -> None:
-    found = [_column(cell, layout) for cell in header.cells]
-    exact = {name for name, _, alias in found if not alias}
-    for place, (name, unit, alias) in enumerate(found):
-        if name not in layout.columns or (alias and name in exact):
-            continue
-        if name in header.places:
-            raise InputError(
-                f'{where}: columns {header.places[name] + 1} and {place + 1} are both {name}; '
-                'delete or rename one'
-            )
-        header.places[name] = place
-        units = layout.columns[name]
-        if unit and units:
-            if unit not in units:
-                raise InputError(
-                    f'{where}: {name} has the unit {shown(unit)}; use one of {", ".join(units)}'
-                )
-            header.units[name] = units[unit]
-    absent = [name for name in layout.columns if name not in header.places]
-    _check_spelling([name for name, _, _ in found if name not in layout.columns], absent, where)
-
-
-def _check_spelling(extra: Sequence[str], absent: Sequence[str], where: str) -> None:
-    """A misspelt column would pass for an extra one, and its readings would be lost."""
-    for name in extra:
-        jumbled = next((other for other in absent if sorted(other) == sorted(name)), None)
-        if near := jumbled or (not name.endswith('z') and nearest(name, absent, 0.85)):
-            raise InputError(
-                f'{where}: unknown column {name}; did you mean {near}? If not, rename it'
-            )
+    tables = {mark: [split(line, mark) for line in lines] for mark in SEPARATORS}
+    separator = max(SEPARATORS, key=lambda mark: fit(tables[mark]))
+    rows = tables[separator]
+    shapes = [
+        (len(row), places[0]) if len(places := numeric(row)) > 1 and line[0] != '#' else None
+        for row, line in zip(rows, lines, strict=True)
+    ]
+    if not any(shapes):
+        return None
+    width, lead = Counter(filter(None, shapes)).most_common(1)[0][0]
+    usual = shapes.index((width, lead))
+    # Rows before the first of the usual shape may be sparse, or cut short.
+    above = [n for n in range(usual) if any(rows[n]) and lead not in numeric(rows[n])]
+    for number in reversed(above):
+        cells = rows[number]
+        fits = len(cells) == width if separator == ' ' else len(cells) >= max(width - 1, 2)
+        units = fits and cells[lead:][:1] and cells[lead].strip('()[]').lower() in TIME
+        if fits and not (units and number - 1 in above and len(rows[number - 1]) == len(cells)):
+            return Header(path, number + 1, separator, cells, lines)
+    return Header(path, max(above, default=-1) + 1, separator, [''] * width, lines)

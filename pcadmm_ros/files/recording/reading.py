@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from pcadmm_ros.core.arrays import Array
-from pcadmm_ros.errors import InputError
+from pcadmm_ros.errors import InputError, note
 from pcadmm_ros.files.recording.bag import is_bag
 from pcadmm_ros.files.recording.bag_recording import read_bag, read_bag_truth
 from pcadmm_ros.files.recording.csv_recording import read_csv, read_csv_truth
 from pcadmm_ros.files.text import exists
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.tracking.measurements import MAX_COORDINATE, Recording, Truth, sees_target
+from pcadmm_ros.tracking.tracks import FRESH, WARM_UP, scored_steps
 
 MAX_JUMP = 1.0  # m, between true positions with one stamp.
 
@@ -39,24 +40,61 @@ def read_truth(
     Given the `recording`, refuse a truth from another time, and add to its count of what was
     left out.
     """
+    identities = None
     if exists(Path(source)) or '.' in source or not is_bag(recording_path):
-        rows, left_out = read_csv_truth(Path(source))
+        rows, identities, left_out = read_csv_truth(Path(source), settings)
     else:
         rows, left_out = read_bag_truth(recording_path, _as_topic(source), settings)
-    valid = (np.abs(rows[:, 1:]) < MAX_COORDINATE).all(axis=1)
-    left_out['no valid x and y'] += int((~valid).sum())
+    if rows.shape[1] <= settings.dimensions:
+        raise InputError(f'truth {source} has no z, which dimensions:=3 needs; give a file with it')
+    rows = rows[:, : 1 + settings.dimensions]
+    valid = np.abs(rows[:, 1:]).max(axis=1) < MAX_COORDINATE
+    left_out['no valid ' + ('x and y', 'x, y and z')[settings.dimensions - 2]] += int(
+        (~valid).sum()
+    )
     if not valid.any():
         raise InputError(f'truth {source} has no usable position{_reasons(+left_out)}')
-    rows = rows[valid]
-    rows = rows[np.lexsort(rows.T[::-1])]
-    repeated = np.r_[False, np.diff(rows[:, 0]) == 0]
-    _check_one_path(rows, repeated, source)
+    whose = (
+        np.zeros(len(rows)) if identities is None else np.unique(identities, return_inverse=True)[1]
+    )
+    order = np.lexsort([*rows.T[:0:-1], whose, rows[:, 0]])
+    order = order[valid[order]]
+    repeated = np.r_[False, (np.diff(rows[order, 0]) == 0) & (np.diff(whose[order]) == 0)]
+    _check_one_path(rows[order], repeated, source)
     left_out['a repeated time'] += int(repeated.sum())
-    truth = Truth(rows[~repeated, 0], rows[~repeated, 1:])
+    order = order[~repeated]
+    truth = Truth(
+        rows[order, 0], rows[order, 1:], None if identities is None else identities[order]
+    )
     if recording is not None:
         _check_overlap(truth, recording, source)
+        if why := why_unscored(truth, recording, settings.period):
+            note(f'truth {source}: {why}')
+            left_out[why] = len(truth.t)
         recording.left_out.update({f'truth: {why}': count for why, count in (+left_out).items()})
     return truth
+
+
+def why_unscored(truth: Truth, recording: Recording, period: float) -> str:
+    """Say why no step of the recording can be scored against the truth; '' if one can."""
+    stamps = recording.rows['t'][sees_target(recording.rows)]
+    if not len(stamps):
+        return ''
+    first, last = stamps[0], recording.rows['t'][-1]
+    # Scoring can begin only with a reading, a piece of the truth or the end of the warm-up.
+    starts = np.r_[stamps, truth.t, first + min(WARM_UP, (last - first) / 2), last]
+    steps = np.unique(np.ceil(starts / period - 1e-6))
+    steps = np.union1d(steps, steps + 1)
+    t = steps[steps <= np.ceil(last / period - 1e-6)] * period
+    t = t[scored_steps(t, recording.rows)]
+    if any(np.isfinite(path.at(t)).any() for path in truth.paths().values()):
+        return ''
+    return (
+        f'nothing can be scored, so there is no RMSE: the truth runs from {truth.t[0] - first:.1f} '
+        f'to {truth.t[-1] - first:.1f} s after the first reading, but the first {WARM_UP:g} s, '
+        f'gaps in the truth and steps with no reading in the last {FRESH:g} s are not scored; '
+        'give a truth that covers more of the recording'
+    )
 
 
 def _as_topic(name: str) -> str:
@@ -73,7 +111,7 @@ def _in_order(rows: Array, left_out: Counter[str]) -> Array:
     later_time, later_robot = np.diff(rows['t']), np.diff(rows['robot']) > 0
     if ((later_time > 0) | ((later_time == 0) & later_robot)).all():
         return rows
-    keys = ('robot_x', 'target_x', 'bearing', 'range', 'robot', 't')
+    keys = ('robot_x', 'target_y', 'target_x', 'bearing', 'range', 'target', 'robot', 't')
     rows = rows[np.lexsort([rows[key] for key in keys])]
     repeated = np.arange(len(rows)) > 0
     for name in rows.dtype.names or ():
@@ -85,11 +123,12 @@ def _in_order(rows: Array, left_out: Counter[str]) -> Array:
 
 
 def _check_one_path(rows: Array, repeated: Array, source: str) -> None:
-    apart = repeated[1:] & (np.hypot(*np.diff(rows[:, 1:], axis=0).T) > MAX_JUMP)
+    apart = repeated[1:] & (np.linalg.norm(np.diff(rows[:, 1:], axis=0), axis=1) > MAX_JUMP)
     if apart.sum() > len(rows) / 10:
         raise InputError(
             f'truth {source} has several positions at one time, first at '
-            f't = {rows[apart.argmax(), 0]:.3f}; keep only the rows of the target'
+            f't = {rows[apart.argmax(), 0]:.3f}; keep only the rows of the target, or tell '
+            'several apart by a column target'
         )
 
 
