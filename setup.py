@@ -9,6 +9,7 @@ WHEELS = {
 }
 MESSAGES = ('std', 'geometry', 'nav', 'sensor', 'visualization', 'diagnostic')
 MESSAGE_VERSION = {'jazzy': '5.3.6', 'kilted': '5.5.1'}
+VISER = 'viser>=1.1.1,<2'
 
 
 def wheels(distribution: str) -> list[str]:
@@ -42,8 +43,10 @@ setup(
         'bags': ['rosbags'],
         'ros': [*wheels('jazzy'), 'rosbags'],
         'kilted': [*wheels('kilted'), 'rosbags'],
-        'benchmark': ['pytest', 'psutil', 'tvopt'],  # tvopt is GPL, and only a yardstick.
-        'test': ['pytest', 'hypothesis', 'psutil'],
+        'view': [VISER],
+        # tvopt is GPL, and only a yardstick.
+        'benchmark': ['pytest', 'psutil', 'tvopt', VISER, 'selenium'],
+        'test': ['pytest', 'hypothesis', 'psutil', VISER, 'selenium'],
     },
     entry_points={'console_scripts': [f'pcadmm = {NAME}.cli.main:main']},
 )

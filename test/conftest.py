@@ -13,3 +13,17 @@ def data():
     if not (folder / 'uwb').is_dir():
         pytest.skip('needs the reference recordings; set PCADMM_DATA to their folder')
     return folder
+
+
+@pytest.fixture
+def browser(monkeypatch):
+    """A headless Chromium. Commands see no display, so they open no browser of their own."""
+    import browsing
+
+    if not browsing.AVAILABLE:
+        pytest.skip(browsing.NEEDS)
+    for name in ('DISPLAY', 'WAYLAND_DISPLAY'):
+        monkeypatch.delenv(name, raising=False)
+    browser = browsing.Browser()
+    yield browser
+    browser.close()

@@ -15,7 +15,8 @@ LAYERS = [
     *('files.text', 'files.cells', 'files.config', 'files.recording', 'ros.requirements'),
     *('ros.arguments', 'ros.node', 'ros.status', 'ros.launching'),
     # What comes after this line never runs on a robot.
-    *('sim', 'files.results', 'calibration', 'tuning', 'view', 'ros.swarm', 'ros.gazebo', 'cli'),
+    *('sim', 'files.results', 'calibration', 'tuning', 'view', 'ros.swarm', 'ros.gazebo'),
+    *('ros.view', 'cli'),
 ]
 ROS = ('rclpy', 'launch', 'launch_ros', 'tf2_ros')
 

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import os
-import sys
 from contextlib import closing
 from dataclasses import replace
 
 from pcadmm_ros.cli import swarm
 from pcadmm_ros.cli.call import Call, Summary
+from pcadmm_ros.cli.view import has_display
 from pcadmm_ros.ros.gazebo.install import find_install
 from pcadmm_ros.ros.gazebo.sdf import check_playable
 from pcadmm_ros.ros.requirements import check_fleet
@@ -17,7 +16,7 @@ from pcadmm_ros.ros.requirements import check_fleet
 def run(call: Call) -> Summary:
     check_playable(call.settings)
     check_fleet(call.settings)
-    gui = call.settings.gui and _has_display()
+    gui = call.settings.gui and has_display()
     settings = call.settings.updated({'use_sim_time': True, 'gui': gui})
     if settings.machine > 0:
         return swarm.run(replace(call, settings=settings))
@@ -33,7 +32,3 @@ def run(call: Call) -> Summary:
             replace(call, settings=settings),
             lambda node, fed, keep: GazeboNode(node, fed, keep, simulator),
         )
-
-
-def _has_display() -> bool:
-    return sys.platform != 'linux' or any(map(os.environ.get, ('DISPLAY', 'WAYLAND_DISPLAY')))

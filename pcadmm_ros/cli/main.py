@@ -16,7 +16,7 @@ from pathlib import Path
 from types import ModuleType
 
 from pcadmm_ros import __version__
-from pcadmm_ros.errors import InputError, RunError
+from pcadmm_ros.errors import InputError, RunError, note
 from pcadmm_ros.settings import SPECS
 
 COMMANDS = {
@@ -29,6 +29,7 @@ COMMANDS = {
     'paper': "Reproduce the paper's experiment, figures and table",
     'tune': "Report the paper's bounds and search for the best settings",
     'status': 'Show the health of each robot of a running fleet',
+    'view': 'Show a running fleet, or a folder of results, in a browser',
 }
 ASSIGNMENT = re.compile(r'([^/\s:=]+):=(.*)', re.DOTALL)
 
@@ -84,6 +85,8 @@ def _run(arguments: list[str]) -> int:
     name = getattr(options, 'name', None)
     node = ros.path(name) if rest[0] == 'robot' else ()
     settings = load_settings(options.config, overrides, parameters, node, name)
+    if settings.view and 'view' in overrides and rest[0] not in ('swarm', 'gazebo', 'view'):
+        note('view:=true serves swarm and gazebo; run `pcadmm view`, or `pcadmm view DIR` on --out')
     if options.out is not None:
         prepare_output(options.out)
     summary = command.run(Call(settings, options.out, options.json, options))

@@ -9,6 +9,7 @@ import networkx as nx
 
 from pcadmm_ros.cli.call import Call, Summary
 from pcadmm_ros.cli.display import LiveView, show_summary
+from pcadmm_ros.cli.view import beside
 from pcadmm_ros.core.paper_problem import PaperCosts
 from pcadmm_ros.files.results.output import write_optimization, write_summary, write_tracking
 from pcadmm_ros.ros.requirements import check_fleet
@@ -30,13 +31,14 @@ def run(call: Call, make_environment: MakeEnvironment | None = None) -> Summary:
 
     settings, keep = as_simulated(call.settings), call.out is not None
     maker = make_environment or WorldNode
-    outcome = watch(
-        call,
-        settings,
-        graph,
-        keep,
-        lambda node: maker(node, settings, keep) if settings.machine == 0 else Environment(),
-    )
+    with beside(call):
+        outcome = watch(
+            call,
+            settings,
+            graph,
+            keep,
+            lambda node: maker(node, settings, keep) if settings.machine == 0 else Environment(),
+        )
     summary = {'problem': settings.problem, **outcome.summary}
     _write(call, settings, graph, outcome, summary)
     show_summary(call, summary)

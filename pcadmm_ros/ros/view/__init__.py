@@ -1,0 +1,1 @@
+"""Listens to a running fleet for the view, and says nothing to it."""

@@ -1,0 +1,1 @@
+"""A fleet in a browser. Only `server` imports viser, which no robot needs."""

@@ -1,0 +1,65 @@
+"""What the view keeps of a running fleet, by a clock of the test's own."""
+
+import math
+
+import pytest
+
+from pcadmm_ros.messages.cdr import Stamped
+from pcadmm_ros.view.live import LiveFleet
+
+REPORT = {'level': 'ok', 'hears': ['b'], 'problems': [], 'loss': 0.25, 'suspect': 'stuck'}
+
+
+def odometry(t, x, frame='map'):
+    values = [x, 0, 0.5, *[0] * 82]
+    values[7], values[14], values[21] = 0.01, 0.01, 1e6
+    return Stamped(t, frame, values)
+
+
+def test_the_error_is_taken_at_the_estimates_own_stamp():
+    fleet = LiveFleet([], 0.1)
+    for t in (0.87, 0.97):
+        fleet.hear_truth('', odometry(t, 2 * t), 0)
+    fleet.hear_estimate('a', '', odometry(1, 2.03), 0)
+    fleet.hear_estimate('b', '', odometry(50, 2.03), 0)
+    now = fleet.snapshot(0)
+    assert now.error == pytest.approx([0.03, math.nan], nan_ok=True)
+    assert not now.spatial
+
+
+def test_what_stops_coming_goes_and_its_robot_is_silent():
+    fleet = LiveFleet(['a', 'b'], 0.1)
+    fleet.hear_report('a', REPORT, 0)
+    fleet.hear_estimate('a', '4', odometry(1, 0), 0)
+    now = fleet.snapshot(0.5)
+    assert [health.standing for health in now.robots.values()] == ['suspect', 'silent']
+    assert (now.links, list(now.trails)) == ([('a', 'b')], ['4'])
+    now = fleet.snapshot(6)
+    assert (now.robots['a'].standing, len(now.position), now.links) == ('silent', 0, [])
+
+
+def test_a_slow_fleet_does_not_blink():
+    fleet = LiveFleet([], 0.1)
+    for t in (0, 5):
+        fleet.hear_estimate('a', '', odometry(t, 0), t)
+    assert len(fleet.snapshot(9.9).position) == 1
+
+
+def test_the_truth_starts_afresh_when_the_clock_steps_back():
+    fleet = LiveFleet([], 0.1)
+    for t in (50, 50.1, 1, 1.1):
+        fleet.hear_truth('', odometry(t, t), 0)
+    assert fleet.snapshot(0).truth[''][:, 0].tolist() == [1, 1.1]
+
+
+def test_what_cannot_be_used_is_left_out_and_named():
+    fleet = LiveFleet([], 0.1)
+    fleet.hear_estimate('a', '', odometry(1, 0), 0)
+    fleet.hear_estimate('a', '', odometry(1.1, math.nan), 0)
+    fleet.hear_truth('', odometry(1, 9, 'odom'), 0)
+    for number in range(1000):
+        fleet.hear_report(f'r{number}', REPORT, 0)
+    now = fleet.snapshot(0)
+    assert (now.position[:, 0].tolist(), now.truth, len(now.robots)) == ([0], {}, 1000)
+    for words in ('not finite', 'odom, not map', 'Only 1000 robots'):
+        assert words in ' '.join(now.notes)
