@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import struct
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 LITTLE_ENDIAN = b'\x00\x01\x00\x00'
@@ -147,7 +148,12 @@ def split_time(t: float) -> tuple[int, int]:
 
 
 def _header(t: float, frames: Sequence[str]) -> bytes:
-    data = LITTLE_ENDIAN + struct.pack('<iI', *split_time(t))
+    return LITTLE_ENDIAN + struct.pack('<iI', *split_time(t)) + _texts(*frames)
+
+
+@lru_cache(4096)
+def _texts(*frames: str) -> bytes:
+    data = b''
     for frame in frames:
         encoded = frame.encode() + b'\0'
         data = _padded(data, 4) + struct.pack('<I', len(encoded)) + encoded

@@ -32,13 +32,10 @@ def turned(frame: Transform, covariance: Sequence[float], axes: int) -> Sequence
 
 def pose_deviations(frame: Transform, covariance: Sequence[float]) -> tuple[float, float]:
     """Return the deviations along the worst level axis and of the yaw; NaN where none is stated."""
-    variances = covariance[:36:7]
-    if not any(variances):
-        return math.nan, math.nan
-    unset = [_is_placeholder(*pair) for pair in zip(variances, VAST, strict=True)]
+    unset = [_is_placeholder(*pair) for pair in zip(covariance[::7], VAST, strict=True)]
     if frame[3] or frame[4]:
         kept = np.logical_not(unset)
-        stated = np.where(np.outer(kept, kept), np.reshape(covariance[:36], (6, 6)), 0).ravel()
+        stated = np.where(np.outer(kept, kept), np.reshape(covariance, (6, 6)), 0).ravel()
         xx, xy, _, _, yy, *_ = turned(frame, block(stated.tolist()), 3)
         yaw = turned(frame, block(stated.tolist(), 21), 3)[8]
         upright = [abs(rotate(frame[3:], axis)[2]) > 0.7 for axis in np.eye(3).tolist()]

@@ -15,6 +15,7 @@ from pcadmm_ros.tracking.frames import IDENTITY, Pose, PoseHistory, Transform, c
 
 POSE_MEMORY = 5.0  # s; more than any measurement may be late.
 LOST = 1e3  # m; the deviation of a pose whose localizer has given up.
+UNSTATED = math.nan, math.nan
 NO_POSE = 'no pose near its stamp'
 
 Lookup = Callable[[str, str, float], Sequence[float] | None]
@@ -57,7 +58,7 @@ class Locator:
         self._unplaced, self._origin = message, message.frame.lstrip('/')
         frame = self.to_shared('pose', self._origin, message.t)
         self._unplaced, self._body = None, message.child.lstrip('/')
-        sd, yaw_sd = pose_deviations(frame, values[7:43])
+        sd, yaw_sd = pose_deviations(frame, values[7:43]) if any(values[7:43:7]) else UNSTATED
         if sd == PLACEHOLDER and self._has_estimated:  # This driver does know, and means it.
             sd = LOST
         self._has_estimated |= sd < LOST

@@ -84,8 +84,8 @@ def yaw_of(quaternion: Sequence[float]) -> float:
     """Return the heading; NaN for a quaternion that is zero or not finite."""
     if not 1e-6 < math.hypot(*quaternion) < 1e6:
         return math.nan
-    x, y, _ = rotate(quaternion, (1, 0, 0))
-    return math.atan2(y, x)
+    x, y, z, w = quaternion
+    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
 
 
 def quaternion_of(yaw: float) -> tuple[float, float, float, float]:
@@ -103,15 +103,18 @@ class PoseHistory:
 
     def add(self, pose: Pose) -> None:
         poses = self._poses
-        if poses and poses[-1] == pose:  # A latched pose comes by two subscriptions.
-            return
-        bisect.insort(poses, pose, key=lambda known: known.t)
+        if not poses or poses[-1].t < pose.t:
+            poses.append(pose)
+        elif poses[-1] != pose:  # A latched pose comes by two subscriptions.
+            bisect.insort(poses, pose, key=lambda known: known.t)
         while len(poses) > 2 and (poses[1].t < pose.t - self._seconds or len(poses) > MAX_POSES):
             del poses[0]
 
     def at(self, t: float, until: float, timeout: float) -> Pose | None:
         """Return the pose at time t from those stamped up to `until`, if one is near enough."""
         poses = self._poses
+        if poses and poses[-1].t == t <= until:
+            return poses[-1]
         end = bisect.bisect_right(poses, until, key=lambda known: known.t)
         if not end:
             return None

@@ -42,7 +42,9 @@ class InputSubscription:
 
     def take(self) -> list[bytes]:
         """Return the messages that have come, which are of the type `kind`."""
-        messages = [data for mailbox in self._mailboxes.values() for data in mailbox]
+        messages = []
+        for mailbox in self._mailboxes.values():
+            messages += mailbox.take_all()
         if not messages and len(self._kinds) > 1 and time.monotonic() > self._next_look:
             self._look()
             eager = self._is_pose or not self._mailboxes

@@ -55,8 +55,15 @@ class Mailbox:
         taken = self.handle.take_message(self._type, True)
         return None if taken is None else taken[0]
 
-    def __iter__(self) -> Iterator[bytes]:
+    def take_all(self) -> list[bytes]:
         """Take what is waiting, but no more than a full queue, so a flood cannot hold us here."""
+        messages: list[bytes] = []
+        while len(messages) < self._depth and (taken := self.handle.take_message(self._type, True)):
+            messages.append(taken[0])
+        return messages
+
+    def __iter__(self) -> Iterator[bytes]:
+        """Likewise, one at a time, so that what is not asked for stays in the queue."""
         for _ in range(self._depth):
             if (data := self.take()) is None:
                 return
