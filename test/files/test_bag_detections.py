@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from bags import read, rosbag2, typesys
+from bags import read, readings, rosbag2, typesys
 
 from pcadmm_ros.errors import InputError
 from pcadmm_ros.messages import cdr
@@ -103,7 +103,7 @@ def test_an_id_or_else_the_class_is_the_identity(tmp_path):
     ]
     path = write(tmp_path, 'ROS2_HUMBLE', 'base_link', found)
     recording = read(path, targets=[7, 'b'], fixed_pose='0,0,0')
-    assert recording.rows[['range', 'target']].tolist()[:2] == [(1, 1), (2, 0)]
+    assert sorted(readings(recording)[['range', 'target']].tolist()) == [(1, 1), (2, 0)]
     assert recording.left_out == {'detections: its id is not in the setting targets': 1}
     with pytest.raises(InputError, match='not in the setting targets'):
         read(path, targets=['x', 'y'], fixed_pose='0,0,0')
