@@ -49,6 +49,9 @@ def swarm(settings: list[str], view: bool, browser: browsing.Browser | None) -> 
     with running([[*PCADMM, *words]]) as (process,):
         address = view and next(filter(None, map(browsing.address_in, process.stderr)))
         if browser:
+            browser.driver.execute_cdp_cmd(
+                'Page.addScriptToEvaluateOnNewDocument', {'source': COUNTER}
+            )
             browser.open(address)
         wait_for_line(process.stderr, 'error')
         time.sleep(6)
@@ -85,7 +88,6 @@ def measure() -> dict[str, Any]:
     fleets = {'25 robots': [], '100 robots': ['robots:=100', 'intra_process:=true']}
     browser = browsing.Browser()
     try:
-        browser.driver.execute_cdp_cmd('Page.addScriptToEvaluateOnNewDocument', {'source': COUNTER})
         cases = {'no view': (False, None), 'closed': (True, None), 'open': (True, browser)}
         return {
             f'{fleet}, {case}': swarm(settings, *how)

@@ -57,7 +57,10 @@ class Browser:
         self.run("document.querySelectorAll('[role=alert] button').forEach(b => b.click())")
 
     def leave(self):
-        self.driver.get('about:blank')
+        """Close the tab. A page that is only left stays connected, to come back to."""
+        self.driver.execute_cdp_cmd('Target.createTarget', {'url': 'about:blank'})
+        self.driver.close()
+        self.driver.switch_to.window(self.driver.window_handles[0])
 
     def text(self, name):
         return self.run('return document.getElementById(arguments[0])?.innerText ?? ""', name)
@@ -70,13 +73,14 @@ class Browser:
     def press(self, label):
         until(lambda: self.driver.find_elements('xpath', f'//button[.="{label}"]'))[0].click()
 
-    def spots(self, color):
-        """Return the middle of each round patch of a color in the picture, in pixels."""
+    def spots(self, *colors):
+        """Return the middle of each round patch of these colors in the picture, in pixels."""
         from matplotlib.image import imread
         from scipy import ndimage
 
         image = 255 * imread(io.BytesIO(self.driver.get_screenshot_as_png()))[:, :-PANEL, :3]
-        solid = ndimage.binary_erosion(np.abs(image - color).max(axis=2) < 12, np.ones((3, 3)))
+        alike = np.any([np.abs(image - color).max(axis=2) < 12 for color in colors], axis=0)
+        solid = ndimage.binary_erosion(alike, np.ones((3, 3)))
         labels, count = ndimage.label(ndimage.binary_dilation(solid, iterations=5))  # Lines cut.
         return ndimage.center_of_mass(solid, labels, range(1, count + 1))
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 INTERVAL = 0.05  # s between looks at the source.
 IDLE_INTERVAL = 0.25  # s between looks for a browser.
-PANEL_INTERVAL = 0.5  # s; figures that change faster cannot be read.
+PANEL_INTERVAL = 0.5  # s; figures that change faster cannot be read. Twice that for a long table.
 ZOOM_STEP = 1.2  # By which the camera's distance changes before the symbols do.
 SETTLE = 3.0  # s for which a new browser's camera follows the floor, while the fleet is found.
 
@@ -76,7 +76,10 @@ class Page:
                 self.scene.follow(browsers[key].camera, now.position)
         self._aim(browsers, grew, wall)
         if now is not self._written and wall >= self._next_writing:
-            self._written, self._next_writing = now, wall + PANEL_INTERVAL
+            self._written, self._next_writing = (
+                now,
+                wall + PANEL_INTERVAL * (1 + (len(now.robots) > 50)),
+            )
             self._overview.content = panel.overview(now, self.scene.cell)
             self._robots.content = panel.robots(now)
 

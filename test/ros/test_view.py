@@ -1,5 +1,6 @@
 """The view of a live fleet, in a real browser."""
 
+import json
 import math
 import socket
 
@@ -10,6 +11,7 @@ from view_folders import HOSTILE
 from pcadmm_ros.view import colors
 
 pytest.importorskip('viser')
+RUNNING = colors.ROBOT, colors.STANDINGS['warning']  # On a busy machine, steps overrun.
 
 
 def test_a_swarm_is_shown_and_is_listened_to_only_while_a_browser_is_open(pcadmm, probe, browser):
@@ -23,15 +25,14 @@ def test_a_swarm_is_shown_and_is_listened_to_only_while_a_browser_is_open(pcadmm
 
     browser.open(address)
     probe.until(lambda: 'kB/s' in browser.text('health') and len(browser.table('health')) == 9)
-    # On a busy machine robots warn of overruns, which changes their color.
-    probe.until(lambda: sum(len(browser.spots(c)) for c in set(colors.STANDINGS.values())) == 9)
+    probe.until(lambda: len(browser.spots(*RUNNING)) == 9)
     first = probe.until(lambda: browser.spots(colors.of_target('')))[0]
     probe.until(lambda: any(math.dist(first, p) > 20 for p in browser.spots(colors.of_target(''))))
     probe.until(lambda: float(browser.table('targets')['● estimate'].get('error, m', 1)) < 0.2)
     assert browser.hosts() == {address.removeprefix('http://')}
     heard = {topic for topic, _ in node.get_subscriber_names_and_types_by_node(*view)}
-    estimates = {f'/a/robot_{robot}/estimate' for robot in range(9)}
-    assert heard == {'/diagnostics', '/a/markers', '/a/target/odom', *estimates}
+    own = {f'/a/robot_{robot}/{topic}' for robot in range(9) for topic in ('estimate', 'odom')}
+    assert heard == {'/diagnostics', '/a/target/odom', *own}
     assert not node.get_publisher_names_and_types_by_node(*view)
     assert not node.get_client_names_and_types_by_node(*view)
 
@@ -39,6 +40,23 @@ def test_a_swarm_is_shown_and_is_listened_to_only_while_a_browser_is_open(pcadmm
     probe.until(lambda: not node.get_subscriber_names_and_types_by_node(*view))
     assert swarm.stop() == 0
     assert not swarm.group()
+
+
+def test_a_station_finds_robots_with_hosts_and_places_them_by_their_markers(
+    pcadmm, probe, browser, tmp_path
+):
+    robots = {name: {'host': '127.0.0.1', 'fixed_pose': [x, x, 0]} for x, name in enumerate('abc')}
+    (config := tmp_path / 'fleet.yaml').write_text(
+        json.dumps({'topology': 'ring', 'robots': robots})
+    )
+    for name in 'ab':
+        pcadmm('robot', name, '--config', config)
+    view = pcadmm('view', '--config', config, 'view_port:=0')
+    browser.open(probe.until(lambda: address_in(view.stdout)))
+    probe.until(lambda: 'no robot has measured the target' in browser.text('robots'))
+    probe.until(lambda: len(browser.spots(*RUNNING, colors.STANDINGS['error'])) == 2)
+    assert browser.table('health')['c']['state'] == 'silent'
+    assert view.stop() == 0
 
 
 def test_tracks_with_heights_and_hostile_words_from_plain_publishers(pcadmm, probe, browser):

@@ -27,7 +27,7 @@ def test_results_play_pause_and_scrub_and_names_stay_text(browser, tmp_path):
         address = until(lambda: address_in(view.stderr))
         browser.open(address)
         until(lambda: len(browser.spots(colors.ROBOT)) == 3)
-        assert len(browser.spots(colors.STANDINGS['suspect'])) == 1
+        until(lambda: len(browser.spots(colors.STANDINGS['suspect'])) == 1)
         first = until(lambda: browser.spots(colors.of_target('7')))[0]
         until(lambda: any(math.dist(first, at) > 20 for at in browser.spots(colors.of_target('7'))))
 

@@ -23,6 +23,7 @@ from pcadmm_ros.ros.status import _report
 from pcadmm_ros.ros.swarm.world import TRUTH_TOPIC
 from pcadmm_ros.ros.view.poses import read_poses
 from pcadmm_ros.settings import Settings
+from pcadmm_ros.tracking.frames import yaw_of
 from pcadmm_ros.view.live import SILENT_AFTER, LiveFleet
 from pcadmm_ros.view.snapshot import MAX_ROBOTS, Snapshot
 
@@ -111,11 +112,26 @@ class Listener:
         self._subscribe(
             {
                 diagnostics.TOPIC: (DIAGNOSTICS, 2 * MAX_ROBOTS),
-                f'{fleet}/markers': (MARKERS, 2 * MAX_ROBOTS),
+                **(self._world_poses() or {f'{fleet}/markers': (MARKERS, 2 * MAX_ROBOTS)}),
                 **{topic: (cdr.ODOMETRY, depth) for topic, depth in estimates[: 2 * MAX_ROBOTS]},
                 f'{fleet}/{TRUTH_TOPIC}': (cdr.ODOMETRY, 500),
             }
         )
+
+    def _world_poses(self) -> dict[str, tuple[str, int]]:
+        """A simulated world publishes every pose anyway, which spares the robots their markers."""
+        try:
+            topics = self._node.get_publisher_names_and_types_by_node('world', self._fleet or '/')
+        except RuntimeError:  # There is no such node.
+            return {}
+        pose = re.compile(rf'{self._fleet}/\w+/odom')
+        return {
+            topic: (cdr.ODOMETRY, 1)
+            for topic, kinds in topics
+            if pose.fullmatch(topic)
+            and cdr.ODOMETRY in kinds
+            and not topic.endswith(f'/{TRUTH_TOPIC}')
+        }
 
     def _subscribe(self, wanted: dict[str, tuple[str, int]]) -> None:
         for topic in set(self._mailboxes) - set(wanted):
@@ -130,9 +146,12 @@ class Listener:
         elif kind == MARKERS:
             for robot, pose in read_poses(data).items():
                 self._live.hear_pose(robot, pose, now)
-        elif topic.endswith(TRUTH_TOPIC):
+        elif topic == f'{self._fleet}/{TRUTH_TOPIC}':
             truth = cdr.read_stamped(data, kind)
             self._live.hear_truth(truth.child.partition('target_')[2], truth, now)
+        elif topic.endswith('/odom'):
+            values = cdr.read_stamped(data, kind).values
+            self._live.hear_pose(topic.split('/')[-2], (*values[:3], yaw_of(values[3:7])), now)
         else:
             self._hear_estimate(topic, cdr.read_stamped(data, kind), now)
 
@@ -166,4 +185,4 @@ class Listener:
             advice = f'No robot is heard; check that the fleet runs, and {discovery_advice()}.'
             yield advice if late else 'Looking for robots…'
         elif self._solving:
-            yield 'This fleet solves a problem other than tracking, so there is nothing to draw.'
+            yield 'This fleet solves a problem other than tracking, so it has no estimate to draw.'

@@ -1,8 +1,8 @@
-"""Robots' poses, from the bytes of their markers.
+"""Real robots' poses, from the bytes of their markers.
 
 Markers are in the shared frame and come from the robot's own node, which a station can reach.
 A driver's pose topic may be neither. `presence` has no names or heights, and robots that relay it
-go on doing so for good. rclpy would take a core to make objects of 100 robots' markers.
+go on doing so for good. rclpy takes six times as long to make objects of these bytes.
 """
 
 from __future__ import annotations
