@@ -114,6 +114,7 @@ class LiveFleet:
             poses=dict(self._poses),
             links=sorted(links),
             spatial=spatial,
+            stamp=t,
             robot=robot,
             target=target,
             position=position,

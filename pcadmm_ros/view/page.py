@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from pcadmm_ros.view import panel
 from pcadmm_ros.view.scene import LAYERS, Scene
@@ -18,7 +18,7 @@ INTERVAL = 0.05  # s between looks at the source.
 IDLE_INTERVAL = 0.25  # s between looks for a browser.
 PANEL_INTERVAL = 0.5  # s; figures that change faster cannot be read. Twice that for a long table.
 ZOOM_STEP = 1.2  # By which the camera's distance changes before the symbols do.
-SETTLE = 3.0  # s for which a new browser's camera follows the floor, while the fleet is found.
+SETTLE = 3.0  # s for which a new browser's camera moves by itself, as its window takes shape.
 
 
 class Source(Protocol):
@@ -27,6 +27,14 @@ class Source(Protocol):
 
     def rest(self) -> None:
         """No browser is open, so cost nothing until the next `poll`."""
+
+
+class Aim(NamedTuple):
+    """Where the page last put a browser's camera, and for what shape of window."""
+
+    since: float
+    aspect: float
+    position: tuple[float, ...]
 
 
 class Page:
@@ -45,8 +53,7 @@ class Page:
         self._following: set[int] = set()
         self._written: Snapshot | None = None
         self._next_writing = -math.inf
-        self._aimed: dict[int, tuple[float, float]] = {}
-        """By browser, when it first had something to look at, and the shape of its window."""
+        self._aimed: dict[int, Aim] = {}
 
     def serve(self, source: Source, done: Callable[[], bool]) -> None:
         while not done():
@@ -64,8 +71,7 @@ class Page:
             return
         layers = {box.label for box in self._layers if box.value}
         grew = False
-        cameras = [browser.camera for browser in browsers.values()]
-        nearest = min(math.dist(camera.position, camera.look_at) for camera in cameras)
+        nearest = min(_distance(browser.camera) for browser in browsers.values())
         distance = ZOOM_STEP ** round(math.log(max(1e-3, min(1e9, nearest)), ZOOM_STEP))
         if news or (layers, distance) != self._drawn:
             self._drawn = layers, distance
@@ -84,16 +90,22 @@ class Page:
             self._robots.content = panel.robots(now)
 
     def _aim(self, browsers: dict[int, Any], grew: bool, wall: float) -> None:
-        """After its first seconds, a camera is the user's."""
-        self._aimed = {key: self._aimed.get(key, (wall, 0)) for key in browsers if self.scene.cell}
-        for key, (since, aspect) in self._aimed.items():
+        """A camera keeps the whole floor in sight until its user moves it."""
+        unaimed = Aim(wall, 0, (0, 0, 0))
+        self._aimed = {key: self._aimed.get(key, unaimed) for key in browsers if self.scene.cell}
+        for key, aim in self._aimed.items():
             camera = browsers[key].camera
-            if wall - since < SETTLE and (grew or camera.aspect != aspect):
-                self._aimed[key] = since, camera.aspect
+            moved = math.dist(camera.position, aim.position) > 0.02 * _distance(camera)
+            if (grew or camera.aspect != aim.aspect) and (wall - aim.since < SETTLE or not moved):
                 self.scene.aim(camera)
+                self._aimed[key] = Aim(aim.since, camera.aspect, tuple(camera.position))
 
     def _look(self, event: Any) -> None:
         if self._now is not None and event.client is not None:
             close = event.target.value == 'Targets'
             (self._following.add if close else self._following.discard)(event.client_id)
             self.scene.aim(event.client.camera, self._now.position if close else self._now.points)
+
+
+def _distance(camera: Any) -> float:
+    return math.dist(camera.position, camera.look_at)

@@ -48,13 +48,15 @@ def overview(now: Snapshot, cell: float) -> str:
     axes = 'xyz'[: 2 + now.spatial]
     targets = []
     for name, rows in now.rows_by_target.items():
-        mean = now.position[rows].mean(axis=0)
-        spread = np.linalg.norm((now.position[rows] - mean)[:, : len(axes)], axis=1)
+        stamps = now.stamp[rows]  # A step may have come from only some of the robots so far.
+        points = now.position[rows[stamps == np.sort(stamps)[len(rows) // 2]], : len(axes)]
+        mean = points.mean(axis=0)
+        spread = np.linalg.norm(points - mean, axis=1)
         targets.append(
             [
                 _tag('b', f'● {name or "estimate"}', color=colors.of_target(name)),
                 str(len(rows)),
-                *(f'{value:.2f}' for value in mean[: len(axes)]),
+                *(f'{value:.2f}' for value in mean),
                 _figure(_rms(spread), '{:.3f}'),
                 _figure(_rms(now.error[rows]), '{:.3f}'),
             ]

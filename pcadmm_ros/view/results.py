@@ -96,6 +96,7 @@ class Results:
             },
             links=self._links,
             spatial=self.spatial,
+            stamp=self._t[rows],
             robot=self._robot[rows],
             target=self._target[rows],
             position=position,

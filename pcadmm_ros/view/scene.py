@@ -155,7 +155,7 @@ class Scene:
             self._nodes[name] = self._scene.add_point_cloud(
                 f'/{name}',
                 np.zeros((1, 3)),
-                colors.ROBOT,
+                np.zeros((1, 3), np.uint8),
                 point_shape='circle',
                 precision='float32',
                 point_shading='flat',
@@ -168,7 +168,7 @@ class Scene:
             self._nodes[name] = self._scene.add_line_segments(
                 f'/{name}',
                 np.zeros((1, 2, 3)),
-                colors.GRID,
+                np.zeros((1, 2, 3), np.uint8),  # A node that starts with one color may stay so.
                 thickness=pixels,
                 thickness_units='screen',
             )

@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.network.graphs import natural_order
@@ -44,6 +43,7 @@ class Snapshot:
     """Whether the estimates have a height. If not, the picture is flat."""
 
     # A row for each estimate.
+    stamp: Array
     robot: Array
     target: Array
     """Empty text where there is only one."""
@@ -72,6 +72,8 @@ class Snapshot:
 
 def errors(position: Array, truth: Array, dimensions: int) -> Array:
     """Return each distance to the nearest true target, since a track's id need not be a truth's."""
+    from scipy.spatial.distance import cdist  # Slow to load, and every swarm loads this module.
+
     if not len(truth) or not len(position):
         return np.full(len(position), np.nan)
     return cdist(position[:, :dimensions], truth[:, :dimensions]).min(axis=1)
