@@ -125,6 +125,7 @@ def test_tum_has_spaces_and_comments(read, above):
     [
         truth('', lambda t, p: [t, *p]),
         truth('', lambda t, p: [round(10 * (t - START)), t, *p]),
+        ('', TRUTHS['motive'][1]),
         truth('up,north,east,gps_clock', lambda t, p: [*p[::-1], t]),
         truth("zeit,it's x,a: b,{c}", lambda t, p: [t, *p]),
     ],
@@ -147,6 +148,21 @@ def test_several_bodies_need_a_choice_or_several_targets(read):
     paths = read.truth(text(*table), dimensions=3, targets='many').paths()
     assert list(paths) == ['p', 'q']
     assert_path(paths['p'])
+
+
+@pytest.mark.parametrize('name', ['tum', 'motive', 'rostopic pose'])
+def test_a_title_and_trailing_separators_do_no_harm(read, name):
+    header, rows = TRUTHS[name]
+    content = 'Run 3,,,,,,,\n' + text('' if name == 'tum' else header, rows)
+    assert_path(read.truth(content.replace('\n', ',\n'), dimensions=3))
+
+
+@pytest.mark.parametrize('time', ['nan', '', 'ERR'])
+def test_a_broken_first_row_is_no_header(read, time):
+    _, (first, *rows) = TRUTHS['tum']
+    assert len(read.truth(text('', [[time, *first[1:]], *rows])).t) == len(rows)
+    log = text('t,a,b,c,d', [[time, 1, 2, 3, 4], *WIDE])
+    assert_same(read.recording(log, **FIXED), read.recording(RANGES, **FIXED))
 
 
 def test_motive_with_z_up(read, capsys):

@@ -107,6 +107,11 @@ def test_lengths_in_another_unit(read, unit, size, names):
     assert_same(read.recording(content, **pasted(refusal.value)), read.recording(CLEAN))
 
 
+def test_a_thousands_separator_that_passes_for_a_decimal_mark(read):
+    with pytest.raises(InputError, match='thousands separator'):
+        read.recording(CLEAN.replace('range', 'range (mm)'))
+
+
 def test_a_remedy_keeps_the_mapping_in_force(read):
     content = changed(ROWS, range=lambda r: 1000 * r).replace('range', 'tof')
     with pytest.raises(InputError, match='in mm') as refusal:

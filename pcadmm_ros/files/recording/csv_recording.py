@@ -20,9 +20,10 @@ from pcadmm_ros.files.recording.screening import ABSOLUTE, RELATIVE, Screen
 from pcadmm_ros.files.recording.table import Table
 from pcadmm_ros.files.text import shown
 from pcadmm_ros.settings import Settings
-from pcadmm_ros.tracking.measurements import Recording, measurements
+from pcadmm_ros.tracking.measurements import MEASUREMENT, Recording, measurements
 
 MAX_IDENTITY = 100  # Characters.
+CACHED = 2048  # Rows that are filled at a time, so that they stay in the CPU's cache.
 
 
 def read_csv(path: Path, settings: Settings) -> Recording:
@@ -57,8 +58,7 @@ def read_csv(path: Path, settings: Settings) -> Recording:
     if 'max_range' in columns or not np.isnan(longest).all():
         stated = np.where(screen['max_range'] > 0, screen['max_range'], np.nan)
         columns['max_range'] = np.fmin(stated, longest[columns['robot']])
-    columns = screen.screened()
-    return Recording(robots, measurements(len(columns['t']), **columns), table.left_out)
+    return Recording(robots, _as_rows(screen.screened()), table.left_out)
 
 
 def read_csv_truth(path: Path, settings: Settings) -> tuple[Array, Array | None, Counter[str]]:
@@ -81,6 +81,14 @@ def read_csv_truth(path: Path, settings: Settings) -> tuple[Array, Array | None,
     check_truth(table)
     rows = np.stack([table.columns[name] for name in 'txyz'[: 1 + settings.dimensions]], axis=1)
     return rows, identities, table.left_out
+
+
+def _as_rows(columns: dict[str, Array]) -> Array:
+    rows = np.empty(len(columns['t']), MEASUREMENT)
+    for start in range(0, len(rows), CACHED):
+        block = {name: column[start : start + CACHED] for name, column in columns.items()}
+        rows[start : start + CACHED] = measurements(len(block['t']), **block)
+    return rows
 
 
 def _check_case(table: Table, found: list[str], settings: Settings) -> None:

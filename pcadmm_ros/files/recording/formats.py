@@ -14,6 +14,7 @@ from pcadmm_ros.files.recording.layouts import LENGTH, Layout, split_unit
 from pcadmm_ros.files.recording.mapping import Part, Source, pasteable, spelled
 from pcadmm_ros.files.text import shown
 
+ASSETS = {'rigid body', 'marker', 'rigid body marker', 'bone', 'bone marker'}
 NUMBERED = re.compile(r'(?:range|distance|dist|anchor|anc|an|uwb|[adr])*0*(\d+)(?:range|dist)?')
 
 
@@ -22,18 +23,20 @@ def name_motive_columns(header: Header) -> dict[str, list[int]]:
 
     Motive spreads a column's name over several lines; they are joined in the header.
     """
-    title = [line for line in header.lines[: header.line] if re.search(r'\w', line)]
-    if not title or not re.match(r'\W*format version\W', title[0], re.I):
+    title, width = header.lines[: max(header.line - 1, 0)], len(header.cells)
+    unit = re.search(r'(?i)length\Wunits[,;\t|" ]+(\w+)', '\n'.join(title))
+    rows = [(split(line, header.separator) + [''] * width)[:width] for line in title]
+    kinds = (n for n, row in enumerate(rows) if ASSETS & {_plain(cell) for cell in row[2:]})
+    rows = [row for row in rows[next(kinds, len(rows)) :] if any(row)]
+    versioned = any(re.match(r'(?i)\W*format\Wversion', line) for line in title)
+    if not (unit and versioned) and not (rows and 'position' in map(_plain, rows[-1])):
         return {}
-    unit = re.search(r'length units\W+(\w+)', title[0], re.I)
-    width, above = len(header.cells), (split(line, header.separator) for line in title[1:-1])
-    rows = [(row + [''] * width)[:width] for row in above]
     found: dict[str, dict[str, list[int]]] = {}
     if len(rows) >= 3:
         for place, (kind, name, *_, what) in enumerate(zip(*rows, strict=True)):
             if what.lower() == 'position':
-                header.units[place] = unit[1].lower() if unit else 'm'
-                found.setdefault(kind.lower(), {}).setdefault(name, []).append(place)
+                header.units[place] = unit[1].lower() if unit else ''
+                found.setdefault(_plain(kind), {}).setdefault(name, []).append(place)
             if what:
                 header.cells[place] = f'{name} {what} {header.cells[place]}'.strip()
     bodies = found.get('rigid body') or found.get('marker') or next(iter(found.values()), {})
@@ -43,6 +46,10 @@ def name_motive_columns(header: Header) -> dict[str, list[int]]:
             'position; export it again, with its header'
         )
     return bodies
+
+
+def _plain(cell: str) -> str:
+    return ' '.join(cell.lower().split())
 
 
 def motive(header: Header, layout: Layout, named: Part, bodies: dict[str, list[int]]) -> list[Part]:
@@ -80,7 +87,8 @@ def true_paths(header: Header, layout: Layout, paths: Mapping[str, Part]) -> lis
 
 def trajectory(header: Header) -> list[Part]:
     """TUM and EuRoC files with no header: a time, a position, and then a unit quaternion."""
-    if any(header.cells) or len(header.cells) not in (8, 17):
+    width = len(header.cells) - (not any(row[-1] for row in header.rows))
+    if any(header.cells) or width not in (8, 17):
         return []
     lengths = np.linalg.norm(header.numbers[:, 4:8], axis=1)
     if (np.abs(lengths - 1) < 0.02).sum() <= 0.9 * len(lengths):

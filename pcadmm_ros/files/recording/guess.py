@@ -60,6 +60,8 @@ class _Guess:
     def __init__(self, header: Header, known: Part) -> None:
         self.header, self.has = header, set(known)
         self.mapping: dict[str, Any] = {}
+        self.framed = False
+        """Whether the file has no header, and counts frames before its times."""
         taken = {source.place for source in known.values()}
         self.free = [place for place in range(len(header.cells)) if place not in taken]
 
@@ -89,6 +91,7 @@ class _Guess:
             counter = rising.pop(0)
             if 't' not in self.has and not self.header.cells[counter]:
                 self.free.remove(counter)
+                self.framed = True
         return rising or self.numeric()
 
     def identities(self) -> list[int]:
@@ -102,10 +105,27 @@ def _truth(guess: _Guess, layout: Layout) -> None:
     if layout.settings.targets != 'one':
         guess.take('target', guess.identities())
     axes = 'xyz'[: layout.settings.dimensions]
+    if guess.framed and not guess.has & set(axes):
+        _bare_motive(guess, axes)
     for axis in axes:
         guess.take(axis, guess.hinted(axis, guess.numeric()))
     for axis in axes:
         guess.take(axis, guess.numeric())
+
+
+def _bare_motive(guess: _Guess, axes: str) -> None:
+    """A body's quaternion comes before its position, which may be in mm and with Y up."""
+    numbers, places = np.nan_to_num(guess.header.numbers), guess.numeric()
+    if len(places) >= 7 and np.linalg.norm(numbers[:, places[:4]], axis=1).max() < 1.01:
+        places = places[4:]
+    if len(places) < 3 or not all(len(guess.header.values(place)) for place in places[:3]):
+        return
+    x, y, z = places[:3]
+    y_up = np.ptp(guess.header.values(y)) < np.ptp(guess.header.values(z))
+    unit = ' (mm)' * bool(np.abs(numbers[:, places[:3]]).max() > 500)
+    for axis, place in zip(axes, (x, z, y) if y_up else (x, y, z), strict=False):
+        guess.take(axis, [place])
+        guess.mapping[axis] = f'{"-" * bool(y_up and axis == "y")}{place + 1}{unit}'
 
 
 def _recording(guess: _Guess, layout: RecordingLayout) -> None:

@@ -22,7 +22,9 @@ SEPARATORS = ',;\t| '
 MAX_TITLE_LINES = 200
 MAX_HEADER = 100_000  # Characters.
 SAMPLE = 100  # Rows from which a layout is judged.
-NUMERIC = re.compile(r"[-+−']?(\d+([.,]\d+)*\.?|\.\d+)([eE][-+]?\d+)?|\d{4}[-/]\d+[-/].*:\d.*")
+NUMERIC = re.compile(  # A number, or a date with a time.
+    r"[-+−']?(\d+([.,]\d+|[\s'’]\d{3})*\.?|\.\d+)([eE][-+]?\d+)?|\d{4}[-/]\d+[-/].{,20}:\d.*"
+)
 
 
 @dataclass
@@ -114,13 +116,22 @@ def _above_the_numbers(path: Path, lines: list[str]) -> Header | None:
     if not any(shapes):
         return None
     width, lead = Counter(filter(None, shapes)).most_common(1)[0][0]
-    usual = shapes.index((width, lead))
-    # Rows before the first of the usual shape may be sparse, or cut short.
-    above = [n for n in range(usual) if any(rows[n]) and lead not in numeric(rows[n])]
-    for number in reversed(above):
-        cells = rows[number]
-        fits = len(cells) == width if separator == ' ' else len(cells) >= max(width - 1, 2)
-        units = fits and cells[lead:][:1] and cells[lead].strip('()[]').lower() in TIME
-        if fits and not (units and number - 1 in above and len(rows[number - 1]) == len(cells)):
-            return Header(path, number + 1, separator, cells, lines)
-    return Header(path, max(above, default=-1) + 1, separator, [''] * width, lines)
+    above = rows[: shapes.index((width, lead))]
+    fitting = [n for n, row in enumerate(above) if _may_be_header(row, width, separator)]
+    # Anchors may be named by numbers, but so may a first row be broken: words come first.
+    fitting = [n for n in fitting if not numeric(above[n])] or fitting
+    if not fitting:
+        title = max((n + 1 for n, row in enumerate(above) if len(numeric(row)) < 2), default=0)
+        return Header(path, title, separator, [''] * width, lines)
+    number = fitting[-1]
+    if number - 1 in fitting and ''.join(rows[number][lead:][:1]).strip('()[]').lower() in TIME:
+        number -= 1  # That one holds the units.
+    return Header(path, number + 1, separator, rows[number], lines)
+
+
+def _may_be_header(cells: list[str], width: int, separator: str) -> bool:
+    fits = len(cells) == width if separator == ' ' else len(cells) >= width - 1
+    names = [cell for cell in cells if cell.lower() not in {*MISSING, 'nan', 'inf'}]
+    numbers = [cell for cell in names if NUMERIC.fullmatch(cell)]
+    named = len(numbers) < len(names) and all(map(str.isdecimal, numbers))
+    return fits and named and len(names) > width / 2

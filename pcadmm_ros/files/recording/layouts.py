@@ -26,8 +26,8 @@ DAYS = 1 / 86_400
 TIME = _by_word(
     {
         's sec secs seconds utc unix iso': 1,
-        'ms milliseconds': 1e3,
-        'us µs μs usec': 1e6,
+        'ms millis milliseconds': 1e3,
+        'us µs μs usec micros': 1e6,
         'ns': 1e9,
         'days': DAYS,
     }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -134,22 +134,32 @@ def _check_lengths(table: Table, sample: Sample) -> None:
         closed = (far - near < base + slack) & (far + near > base - slack)
         return float((closed & (near > 0.1) & (base > 0.5)).mean())
 
-    if agreeing(1, 1) >= POOR:
-        return
-    for names in (('range',), ('robot_x', 'robot_y', 'robot_z')):
-        sizes = {unit: (LENGTH[unit], 1)[:: 1 if len(names) == 1 else -1] for unit in ('mm', 'cm')}
-        shares = {unit: agreeing(*size) for unit, size in sizes.items()}
+    if agreeing(1, 1) < POOR and (problem := _other_length(table, agreeing)):
+        if settings.targets != 'many':  # There, two ranges need not be of one target.
+            raise InputError(f'{table.path}: {problem}')
+        note(f'{table.path}: {problem}')
+
+
+def _other_length(table: Table, agreeing: Callable[[float, float], float]) -> str:
+    small = {unit: LENGTH[unit] for unit in ('mm', 'cm')}
+    poses = [name for name in ('robot_x', 'robot_y', 'robot_z') if name in table.columns]
+    for names, shares in (
+        (['range'], {unit: agreeing(size, 1) for unit, size in small.items()}),
+        (poses, {unit: agreeing(1, size) for unit, size in small.items()}),
+    ):
         units = sorted((unit for unit in shares if shares[unit] > GOOD), key=lambda u: -shares[u])
         if units and names[0] not in table.units:
-            remedy = _with_unit(table, units[0], *(n for n in names if n in table.columns))
-            text = (
-                f'{table.path}: {names[0]} seems to be in {" or ".join(units)}: in meters, no '
-                f'target could be at these ranges from these robots. State the unit in the header, '
-                f'as in "{names[0]} ({units[0]})", or add {remedy}'
+            return (
+                f'{names[0]} seems to be in {" or ".join(units)}: in meters, no target could be '
+                'at these ranges from these robots. State the units in the header, as in '
+                f'"{names[0]} ({units[0]})", or add {_with_unit(table, units[0], *names)}'
             )
-            if settings.targets != 'many':  # There, two ranges need not be of one target.
-                raise InputError(text)
-            note(text)
+    if agreeing(LENGTH['km'], 1) > GOOD:
+        return (
+            'the ranges are 1000 times too short for the distances between the robots; '
+            'state their unit, and write them with no thousands separator'
+        )
+    return ''
 
 
 def _check_angles(table: Table, sample: Sample) -> None:

@@ -1,4 +1,4 @@
-"""Recordings and truths in, from CSV files or ROS 2 bags."""
+"""Recordings and truths in, from text files or bags."""
 
 from __future__ import annotations
 
@@ -45,9 +45,6 @@ def read_truth(
         rows, identities, left_out = read_csv_truth(Path(source), settings)
     else:
         rows, left_out = read_bag_truth(recording_path, _as_topic(source), settings)
-    if rows.shape[1] <= settings.dimensions:
-        raise InputError(f'truth {source} has no z, which dimensions:=3 needs; give a file with it')
-    rows = rows[:, : 1 + settings.dimensions]
     valid = np.abs(rows[:, 1:]).max(axis=1) < MAX_COORDINATE
     left_out['no valid ' + ('x and y', 'x, y and z')[settings.dimensions - 2]] += int(
         (~valid).sum()

@@ -202,7 +202,7 @@ class Rows:
             plain = joined.replace(',', '.').split('\0') if ',' in joined else column
             with suppress(ValueError):
                 filled = plain if all(plain) else [cell or 'nan' for cell in plain]
-                return np.fromiter(map(float, filled), float, len(column))
+                return _floats(filled)
         read = cells.read_time if name == 't' else cells.read_number
         values = np.full(len(column), np.nan)
         for index, cell in enumerate(column):
@@ -225,6 +225,13 @@ class Rows:
             elif name:
                 places[cell] = names.setdefault(name, len(names))
         return np.fromiter(map(places.__getitem__, column), int, len(column))
+
+
+def _floats(column: Sequence[str]) -> Array:
+    if len(set(column[:100])) > 25:
+        return np.fromiter(map(float, column), float, len(column))
+    known = {cell: float(cell) for cell in set(column)}  # Poses and stamps often repeat.
+    return np.fromiter(map(known.__getitem__, column), float, len(column))
 
 
 def _array(lines: Sequence[int]) -> Array:
