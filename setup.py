@@ -24,6 +24,8 @@ def shared(folder: str) -> tuple[str, list[str]]:
     return f'share/{NAME}/{folder}', files
 
 
+ROSBAGS = 'rosbags>=0.11.9'  # The bag reader uses parts of its MCAP reader.
+
 setup(
     name=NAME,
     version='0.1.0',
@@ -40,9 +42,9 @@ setup(
     ],
     install_requires=['numpy', 'scipy', 'networkx', 'PyYAML', 'matplotlib', 'tqdm'],
     extras_require={
-        'bags': ['rosbags'],
-        'ros': [*wheels('jazzy'), 'rosbags'],
-        'kilted': [*wheels('kilted'), 'rosbags'],
+        'bags': [ROSBAGS],
+        'ros': [*wheels('jazzy'), ROSBAGS],
+        'kilted': [*wheels('kilted'), ROSBAGS],
         'view': [VISER],
         # tvopt is GPL, and only a yardstick.
         'benchmark': ['pytest', 'psutil', 'tvopt', VISER, 'selenium'],

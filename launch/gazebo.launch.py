@@ -6,4 +6,4 @@ from pcadmm_ros.ros.launching import CommandLaunch
 
 
 def generate_launch_description() -> LaunchDescription:
-    return CommandLaunch('gazebo', shown=['robots', 'follow', 'duration', 'gui', 'rviz'])
+    return CommandLaunch('gazebo', shown=['robots', 'follow', 'duration', 'gui', 'rviz', 'view'])

@@ -6,4 +6,6 @@ from pcadmm_ros.ros.launching import CommandLaunch
 
 
 def generate_launch_description() -> LaunchDescription:
-    return CommandLaunch('swarm', shown=['robots', 'topology', 'follow', 'duration', 'rviz'])
+    return CommandLaunch(
+        'swarm', shown=['robots', 'topology', 'follow', 'duration', 'rviz', 'view']
+    )

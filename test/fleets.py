@@ -7,7 +7,7 @@ import numpy as np
 from pcadmm_ros.network.graphs import named_topology, posts
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.tracking import replay, replay_centrally, simulate_world, steps_of
-from pcadmm_ros.tracking.tracker import Tracker
+from pcadmm_ros.tracking.kinds import make_tracker
 
 
 def settings_of(**values):
@@ -30,7 +30,7 @@ def replayed(run, rows=None, central=False, **changes):
     steps = steps_of(recording, settings.period)
     if central:
         return replay_centrally(settings, recording, steps)
-    tracker = Tracker(range(len(settings.robots)), settings)
+    tracker = make_tracker(range(len(settings.robots)), settings)
     return replay(tracker, run.graph, settings, recording, steps)
 
 

@@ -14,6 +14,7 @@ def place(target, t):
 
 
 def write(path, heading, rows):
+    path.parent.mkdir(exist_ok=True)
     with path.open('w', newline='', encoding='utf-8') as file:
         csv.writer(file).writerows([heading.split(','), *rows])
 
@@ -35,10 +36,16 @@ def write_many(folder, origin=(0, 0), start=100.0):
             for robot in ROBOTS
         ],
     )
-    write(folder / 'truth.csv', 't,x,y,z,target', [(start + t, *p, f'p{n}') for t, n, p in seen])
+    write(
+        folder / 'scene/truth.csv', 't,x,y,z,target', [(start + t, *p, f'p{n}') for t, n, p in seen]
+    )
     posts = [(-5, -5, 0), (5, -5, 2), (5, 5, 0.5), (-5, 5, 3)]
     rows = [(start, robot, *moved(*post)) for robot, post in zip(ROBOTS, posts, strict=True)]
-    write(folder / 'robots.csv', 't,robot,x,y,z', [*rows, (start + 5, 'bravo', *moved(6, -4, 2))])
+    write(
+        folder / 'scene/robots.csv',
+        't,robot,x,y,z',
+        [*rows, (start + 5, 'bravo', *moved(6, -4, 2))],
+    )
     (folder / 'links.txt').write_text('alpha bravo\nbravo charlie\n')
     (folder / 'summary.json').write_text(json.dumps({'suspects': {'charlie': SUSPICION}}))
     return folder

@@ -24,7 +24,15 @@ LINES = {
     'rmse_ratio': "RMSE ÷ the central filter's",
     'relay_rmse': 'RMSE at the relay limit',
     'relay_ratio': 'RMSE ÷ the relay limit',
-    'nees': 'NEES (2 is honest)',
+    'tracks': 'tracks',
+    'id_agreement': 'share of ids that all robots list',
+    'mota': 'MOTA, worst robot',
+    'centralized_mota': 'MOTA of a central run',
+    'idf1': 'IDF1, worst robot',
+    'centralized_idf1': 'IDF1 of a central run',
+    'gospa': 'GOSPA, worst robot',
+    'centralized_gospa': 'GOSPA of a central run',
+    'nees': 'NEES',
     'error': 'error, ‖x − x*‖ / N',
     'disagreement': 'disagreement',
     'packets': 'packets',
@@ -34,19 +42,30 @@ LINES = {
     'air_used': 'share of one channel needed',
     'packet_delay': 'delay of a packet, s',
 }
-IN_METERS = ('rmse', 'centralized_rmse', 'consensus_rmse', 'relay_rmse', 'disagreement')
+IN_METERS = (
+    'rmse',
+    'centralized_rmse',
+    'consensus_rmse',
+    'relay_rmse',
+    'disagreement',
+    'gospa',
+    'centralized_gospa',
+)
 
 
 def show_summary(call: Call, summary: Summary) -> None:
     unit = ' m' if call.settings.tracking else ''
+    labels = LINES | {'nees': f'NEES ({call.settings.dimensions} is honest)'}
     rows = [
         (label, _number(summary[key]) + unit * (key in IN_METERS))
-        for key, label in LINES.items()
+        for key, label in labels.items()
         if summary.get(key) is not None
     ]
     call.say(table(rows))
     for reason, count in summary.get('left_out', {}).items():
-        call.say(f'left out or mended, {count} times: {reason}')
+        call.say(f'left out or in doubt, {count} times: {reason}')
+    for robot, reason in summary.get('suspects', {}).items():
+        call.say(f'suspect: {robot} {reason}')
     if call.out is not None:
         call.say(f'results are in {call.out}')
 

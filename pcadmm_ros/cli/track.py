@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import argparse
+from collections import Counter
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -23,14 +25,9 @@ from pcadmm_ros.ros.requirements import check_for_ros, require_ros, ros_names
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim import tracking
 from pcadmm_ros.sim.parallel import run_all
+from pcadmm_ros.tracking.initiator import what_it_takes
+from pcadmm_ros.tracking.kinds import make_tracker
 from pcadmm_ros.tracking.measurements import Recording
-from pcadmm_ros.tracking.tracker import Tracker
-from pcadmm_ros.tracking.tracks import Tracks
-
-NO_TRACK = (
-    'no robot ever located the target: it takes ranges from three places not in a line, bearings '
-    'from two, or the setting target_start'
-)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         '--truth',
         metavar='FILE',
-        help='t,x,y of the target, or a topic of the bag; adds the RMSE and three baselines',
+        help='t,x,y of the target, or a topic of the bag; adds the errors and baselines',
     )
     parser.add_argument('--ros', action='store_true', help='use real nodes, at the recorded pace')
 
@@ -56,16 +53,19 @@ def run(call: Call) -> Summary:
     truth = read_truth(truth_source, path, settings, recording) if truth_source else None
     graph = load_graph(settings, _first_positions(recording, settings))
     summary: Summary = {'problem': 'tracking', 'robots': len(settings.robots)}
+    left_out = recording.left_out.copy()
 
     if call.options.ros:
         tracks, steps = _over_ros(call, settings, graph, recording, steps, summary)
     else:
-        swarm = Tracker(range(len(settings.robots)), settings)
+        swarm = make_tracker(range(len(settings.robots)), settings)
         progress = partial(call.progress, label='swarm')
         tracks = tracking.replay(swarm, graph, settings, recording, steps, progress)
+        summary['suspects'] = tracking.suspects_of(swarm, settings)
+        left_out.update(sum(swarm.refused.values(), Counter[str]()))
     baselines = {}
     if truth is not None:
-        names = tracking.BASELINES
+        names = tracking.BASELINES[: None if settings.targets == 'one' else 1]
         job = partial(tracking.baseline, graph, settings, recording, steps)
         # A process in which DDS has started threads must not fork: a child can inherit a held lock.
         runs = (
@@ -73,15 +73,24 @@ def run(call: Call) -> Summary:
         )
         baselines = dict(zip(names, runs, strict=True))
     paths = tracking.robot_paths(recording, steps, settings.period)
-    result = tracking.TrackingRun(settings, graph, recording, truth, tracks, paths, baselines)
+    result = tracking.TrackingRun(
+        settings,
+        graph,
+        recording,
+        truth,
+        tracks,
+        paths,
+        baselines,
+        suspects=summary.pop('suspects'),
+    )
     summary |= {
         'steps': len(steps),
         'measurements': tracking.count_readings(recording),
-        'left_out': dict(recording.left_out),
+        'left_out': dict(left_out),
         **result.figures(),
     }
     if not tracks.located.any() and len(steps) > 1:
-        summary.setdefault('failure', NO_TRACK)
+        summary.setdefault('failure', f'no robot ever located a target: {what_it_takes(settings)}')
     if call.out is not None:
         write_tracking(call.out, result, summary, with_recording=False)
     show_summary(call, summary)
@@ -105,7 +114,7 @@ def _over_ros(
     recording: Recording,
     steps: range,
     summary: Summary,
-) -> tuple[Tracks, range]:
+) -> tuple[Any, range]:
     """Return the estimates, and the steps that were played before the end or Ctrl-C."""
     require_ros()
     from pcadmm_ros.ros.swarm.player import Player
@@ -119,6 +128,8 @@ def _over_ros(
     outcome = watch(call, live, graph, True, lambda node: Player(node, live, recording, steps))
     kept = ('processes', 'rounds_per_step', 'overruns', 'failure')
     summary |= {key: outcome.summary[key] for key in kept if key in outcome.summary}
+    own = dict(zip(live.robots, settings.robots, strict=True))
+    summary['suspects'] = {own[name]: why for name, why in outcome.summary['suspects'].items()}
     assert isinstance(outcome.environment, Player)
     shift = outcome.environment.shift or 0
     if not outcome.environment.finished:

@@ -11,10 +11,12 @@ import cmath
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.settings import Settings
+from pcadmm_ros.tracking.estimates import Estimates, TrackList
 from pcadmm_ros.tracking.frames import Pose
-from pcadmm_ros.tracking.tracker import Estimates
 
 SPACING = 2.0  # Clearances between the places on a ring, and between rings, at least.
 BRAKING_TIME = 0.25  # s that a robot is taken to need to act on an order, beyond the delays.
@@ -79,6 +81,27 @@ class Habits(NamedTuple):
         )
 
 
+class Choice:
+    """Which of several targets one robot follows. It keeps to the nearest while that is listed."""
+
+    def __init__(self) -> None:
+        self.target: str | None = None
+
+    def among(
+        self, answer: Estimates | TrackList, row: int, settings: Settings, pose: Pose | None
+    ) -> Estimates:
+        if isinstance(answer, Estimates):
+            return answer
+        listed = {
+            answer.targets[i]: answer.state[row, i, :2] for i in np.flatnonzero(answer.listed[row])
+        }
+        if settings.follow_target != 'nearest':
+            self.target = settings.follow_target
+        elif self.target not in listed and listed and pose:
+            self.target = min(listed, key=lambda name: math.dist(listed[name], (pose.x, pose.y)))
+        return answer.of(self.target if self.target in listed else None)
+
+
 def steer(
     settings: Settings, now: float, pose: Pose | None, estimates: Estimates, row: int, others: Array
 ) -> Order:
@@ -138,10 +161,11 @@ def _estimate_fault(settings: Settings, now: float, estimates: Estimates, row: i
 
 
 def _target(estimates: Estimates, row: int, then: float, here: complex) -> Body:
-    x, y, vx, vy = estimates.state[row].tolist()
+    v = estimates.state.shape[1] // 2  # A robot follows the point below a target that flies.
+    x, y, vx, vy = estimates.state[row, [0, 1, v, v + 1]].tolist()
     velocity = complex(vx, vy)
     # A speed that is mostly noise would keep the robots fidgeting around a still target.
-    noise = float(estimates.covariance[row, 2, 2] + estimates.covariance[row, 3, 3])
+    noise = float(estimates.covariance[row, v, v] + estimates.covariance[row, v + 1, v + 1])
     velocity *= max(1 - noise / max(abs(velocity) ** 2, 1e-12), 0)
     return Body(complex(x, y) + velocity * (then - estimates.t) - here, velocity)
 

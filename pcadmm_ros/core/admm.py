@@ -62,10 +62,11 @@ class Admm:
         return self.z - self.at_rest(x)
 
     def receive(self, x: Array, s: Array, heard: Array | None) -> None:
-        """Take the far end's x_j and s_ji on each link. One not `heard` keeps its z."""
+        """Take the far end's x_j and s_ji on each link. What is not `heard` keeps its z."""
         change = apply(self.rho, x) + self._reflection * s - self.z
-        share = self._relaxation if heard is None else self._relaxation * heard[:, None]
-        self.z = self.z + share * change
+        if heard is not None:
+            change *= heard if heard.ndim == 2 else heard[:, None]
+        self.z = self.z + self._relaxation * change
 
     def _set_penalty(self, rho: Array) -> None:
         self.rho = rho

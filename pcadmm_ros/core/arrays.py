@@ -67,3 +67,27 @@ def pack(matrices: Array) -> Array:
 def unpack(triangles: Array, n: int) -> Array:
     """Undo `pack`."""
     return triangles[:, _triangle(n)[2]]
+
+
+def sum_by(index: Array, values: Array, count: int) -> Array:
+    """Return, for each place below `count`, the sum of the rows whose `index` it is."""
+    sums = np.zeros((count, *values.shape[1:]))
+    if len(index) <= count and (index[1:] > index[:-1]).all():
+        sums[index] = values
+    else:
+        np.add.at(sums, index, values)
+    return sums
+
+
+def mahalanobis(errors: Array, covariances: Array) -> tuple[Array, Array]:
+    """Return the squared sizes of errors in their covariances, and the determinants of those.
+
+    It takes out one axis after another, since LAPACK is slow on tiny matrices.
+    """
+    squares, determinants = np.zeros(errors.shape[:-1]), np.ones(errors.shape[:-1])
+    while errors.shape[-1]:
+        variance, slope = covariances[..., 0, 0], covariances[..., 1:, 0] / covariances[..., :1, 0]
+        squares, determinants = squares + errors[..., 0] ** 2 / variance, determinants * variance
+        errors = errors[..., 1:] - slope * errors[..., :1]
+        covariances = covariances[..., 1:, 1:] - slope[..., None] * covariances[..., :1, 1:]
+    return squares, determinants

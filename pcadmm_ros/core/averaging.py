@@ -75,6 +75,12 @@ class AdmmAveraging:
     def receive(self, x: Array, s: Array, heard: Array | None) -> None:
         self._admm.receive(x, s, heard)
 
+    def widen(self, more: int) -> None:
+        """Add values, of which no robot has anything so far."""
+        self._own, self._admm.z = (
+            np.pad(each, ((0, 0), (0, more))) for each in (self._own, self._admm.z)
+        )
+
     def _rho(self, links: Links, hops: Array) -> Array:
         """Links whose ends share few neighbors are the bottlenecks, so they get more weight.
 

@@ -10,6 +10,9 @@ from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.core.links import Links
 
 Answer = TypeVar('Answer')
+ID, ABSENT = 0, -1.0
+"""A record begins with its id. Rows that came in a packet are padded with records whose id is
+`ABSENT` if the sender has no others, and NaN if some may have been lost."""
 
 
 class Solver(ABC, Generic[Answer]):
@@ -28,6 +31,9 @@ class Solver(ABC, Generic[Answer]):
     """Values that a robot sends to all neighbors in each round."""
     s_width: int
     """Values that it sends on each link in each round."""
+    exact_width = 0
+    """Where this is set, x and s have one more axis, for any number of *records* of those widths.
+    The packet keeps this many of each record's first values exactly, and the rest to 7 digits."""
     notes: Array
     """Shape (robots, any)."""
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import zip_longest
 from typing import Generic, NamedTuple
 
 import numpy as np
@@ -13,8 +14,9 @@ from pcadmm_ros.core.solver import Answer, Solver
 from pcadmm_ros.core.steps import step_at, step_time
 from pcadmm_ros.network.neighborhood import Neighborhood, Neighbors
 from pcadmm_ros.network.pacing import Pace
-from pcadmm_ros.network.packet import BadPacketError, Codec, Packet
+from pcadmm_ros.network.packet import BadPacketError, Packet, stack
 from pcadmm_ros.network.peer import Peer
+from pcadmm_ros.network.records import make_codec
 from pcadmm_ros.settings import Settings
 
 BUSY = 0.9  # The share of a step over which the rounds' deadlines are spread.
@@ -22,7 +24,8 @@ BUSY = 0.9  # The share of a step over which the rounds' deadlines are spread.
 
 class Output(NamedTuple):
     packets: Sequence[bytes] = ()
-    """One for each member, to all of its neighbors; none in a round that is not sent."""
+    """One for each member, to all of its neighbors; none in a round that is not sent. Where they
+    come in parts, as many again follow for each further part, empty for a member that has none."""
     step: int | None = None
     """Set where this step's `Agent.answer` has just become ready."""
 
@@ -46,7 +49,7 @@ class Agent(Generic[Answer]):
         self.settings = settings
         self._session = session
         self.solver = solver = make_solver()
-        self.codec = Codec(settings, solver.x_width, solver.notes.shape[1], solver.s_width)
+        self.codec = make_codec(settings, solver)
         self.neighborhood = Neighborhood(solver.members, neighbors, settings, self.codec)
         self.deliver = self.neighborhood.deliver
         self.pace = Pace(settings.rounds, settings.period)
@@ -181,30 +184,15 @@ class Agent(Generic[Answer]):
             self.solver.connect(self.neighborhood.links())
 
     def _send(self, now: float) -> list[bytes]:
-        links, neighborhood, turn = self.solver.links, self.neighborhood, self.turn
-        x, s = self.solver.send()
-        x_bytes, s_bytes, peers = x.tobytes(), s.tobytes(), links.peer.astype(float).tobytes()
-        x_size, s_size = 8 * x.shape[1], self.codec.s_size
-        spans = zip(links.first.tolist(), (links.first + links.degree).tolist(), strict=True)
+        solver, neighborhood, turn = self.solver, self.neighborhood, self.turn
+        bodies = self.codec.bodies(*solver.send(), self._notes, solver.links)
+        write, common = self.codec.write, (self._session, turn, self.pace.count, now)
         return [
-            self.codec.write(
-                robot,
-                self._session,
-                turn,
-                self.pace.count,
-                now,
-                neighborhood.positions[row],
-                neighborhood.echo(row, turn),
-                (
-                    x_bytes[row * x_size : (row + 1) * x_size],
-                    self._notes[row],
-                    peers[8 * first : 8 * last],
-                    s_bytes[first * s_size : last * s_size],
-                ),
-            )
-            for row, (robot, (first, last)) in enumerate(
-                zip(self.solver.members, spans, strict=True)
-            )
+            write(robot, *common, neighborhood.positions[row], neighborhood.echo(row, turn), body)
+            if body
+            else b''
+            for part in zip_longest(*bodies)
+            for row, (robot, body) in enumerate(zip(solver.members, part, strict=True))
         ]
 
     def _receive(self) -> None:
@@ -228,28 +216,17 @@ class Agent(Generic[Answer]):
                 peer.noted = packet.step
         blank = bytes(8 * self.solver.notes.shape[1])
         if blank:
-            notes = _stack([packet.notes if packet else blank for packet in packets], len(blank))
+            notes = stack([packet.notes if packet else blank for packet in packets], len(blank))
             heard = np.array([packet is not None for packet in packets])
             self.solver.hear(notes, heard, self._ages(packets))
 
     def _gather(self, packets: list[Packet | None]) -> tuple[Array, Array]:
-        """Join each link's x and s. A sender that does not hear us has no s for us: it is 0."""
-        size = self.codec.s_size
-        no_x, no_s = bytes(8 * self.solver.x_width), bytes(size)
-        x = [packet.x if packet else no_x for packet in packets]
-        s = [
-            packet.data[at : at + size] if packet and (at := packet.slots.get(peer.robot)) else no_s
-            for peer, packet in zip(self.neighborhood.live, packets, strict=True)
-        ]
+        x, s = self.codec.gather(packets, [peer.robot for peer in self.neighborhood.live])
         turns = np.array([packet.turn if packet else self.turn for packet in packets], int)
         steps, rounds = np.divmod(turns, self._rounds)
         age, predicting = (self.step or 0) - steps, rounds >= self.settings.correction_rounds
-        return self.solver.restate(_stack(x, len(no_x)), _stack(s, size), age, predicting)
+        return self.solver.restate(x, s, age, predicting)
 
     def _ages(self, packets: list[Packet | None]) -> Array:
         step = self.step or 0
         return np.array([step - packet.step if packet else 0 for packet in packets], int)
-
-
-def _stack(rows: list[bytes], size: int) -> Array:
-    return np.frombuffer(b''.join(rows), '<f8').reshape(len(rows), size // 8)

@@ -8,9 +8,12 @@ import zlib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from pcadmm_ros.core.arrays import Array
+from pcadmm_ros.core.links import Links
 from pcadmm_ros.settings import Settings
 
-VERSION = 1
 UNKNOWN = 1e30  # Stands for a position or a lag that the sender does not know.
 
 # A float64's top byte shows whether it is below 2¹⁹³ ≈ 1e58, and so neither NaN nor infinite.
@@ -18,7 +21,7 @@ UNKNOWN = 1e30  # Stands for a position or a lag that the sender does not know.
 _SOUND_TOP_BYTES = bytes(top for top in range(256) if top & 0x7F < 0x4C)
 _SEAL = struct.Struct('<2d')  # Version, checksum of all that follows.
 _HEADER = struct.Struct('<11d')
-_BODY = _SEAL.size + _HEADER.size
+BODY = _SEAL.size + _HEADER.size
 
 
 class BadPacketError(ValueError):
@@ -45,10 +48,16 @@ class Packet(NamedTuple):
     slots: dict[int, int]
     """For each of the sender's live neighbors, where its s begins in `data`."""
     data: bytes
+    missing: int = 0
+    """Where a packet comes in parts, a bit for each that `x` lacks."""
+    last: bool = True
+    """Whether this is the last part."""
 
 
 class Codec:
     """Writes and checks the packets of one fleet."""
+
+    version = 1
 
     def __init__(self, settings: Settings, x_width: int, notes_width: int, s_width: int) -> None:
         shared = (
@@ -65,15 +74,46 @@ class Codec:
         self._period = settings.period
         self._rounds = settings.rounds
         self._robots = len(settings.robots)
-        self._notes_at = _BODY + 8 * x_width
+        self._notes_at = BODY + 8 * x_width
         self._links_at = self._notes_at + 8 * notes_width
         self.s_size = 8 * s_width
         self._last: dict[int, Packet] = {}
         self._slots: dict[int, tuple[bytes, dict[int, int]]] = {}
 
-    def size(self, degree: int) -> int:
-        """Return the bytes in a packet to this many neighbors."""
-        return self._links_at + degree * (8 + self.s_size)
+    def sizes(self, degree: int) -> list[int]:
+        """Return the bytes in each part of a packet to this many neighbors."""
+        return [self._links_at + degree * (8 + self.s_size)]
+
+    def bodies(
+        self, x: Array, s: Array, notes: Sequence[bytes], links: Links
+    ) -> list[list[tuple[bytes, ...]]]:
+        """Return the buffers that follow the header, for each part of each robot's packet."""
+        x_bytes, s_bytes, peers = x.tobytes(), s.tobytes(), links.peer.astype(float).tobytes()
+        x_size, s_size = 8 * x.shape[1], self.s_size
+        spans = zip(links.first.tolist(), (links.first + links.degree).tolist(), strict=True)
+        return [
+            [
+                (
+                    x_bytes[row * x_size : (row + 1) * x_size],
+                    notes[row],
+                    peers[8 * first : 8 * last],
+                    s_bytes[first * s_size : last * s_size],
+                )
+            ]
+            for row, (first, last) in enumerate(spans)
+        ]
+
+    def gather(
+        self, packets: Sequence[Packet | None], robots: Sequence[int]
+    ) -> tuple[Array, Array]:
+        """Join the x and s that came for each of `robots`. An s that was not sent is 0."""
+        size, no_x = self.s_size, bytes(self._notes_at - BODY)
+        x, no_s = [packet.x if packet else no_x for packet in packets], bytes(size)
+        s = [
+            packet.data[at : at + size] if packet and (at := packet.slots.get(robot)) else no_s
+            for robot, packet in zip(robots, packets, strict=True)
+        ]
+        return stack(x, len(no_x)), stack(s, size)
 
     def write(
         self,
@@ -86,16 +126,14 @@ class Codec:
         echo: Sequence[float],
         body: Sequence[Any],
     ) -> bytes:
-        """`body` holds the buffers of x, the notes, the neighbors, and the s of each."""
         step, whole = divmod(turn, self._rounds)
-        round_ = (
-            whole + (self._rounds - pace) / self._rounds
-        )  # The first release drops the fraction.
+        # The first release drops the fraction.
+        round_ = whole + (self._rounds - pace) / self._rounds
         header = _HEADER.pack(
             self._signature, self._period, sender, session, step, round_, sent, *position, *echo
         )
         sealed = b''.join((header, *body))
-        return _SEAL.pack(VERSION, zlib.crc32(sealed)) + sealed
+        return _SEAL.pack(self.version, zlib.crc32(sealed)) + sealed
 
     def read(self, data: bytes, sender: int) -> Packet:
         """Check a packet from the topic of `sender`, or raise BadPacketError."""
@@ -105,11 +143,11 @@ class Codec:
         return packet
 
     def _parse(self, data: bytes, expected: int) -> Packet:
-        if len(data) < _BODY or len(data) % 8:
+        if len(data) < BODY or len(data) % 8:
             raise BadPacketError('empty or cut short')
         version, checksum = _SEAL.unpack_from(data)
-        if version != VERSION:
-            raise BadPacketError(f'not of packet version {VERSION}')
+        if version != self.version:
+            raise BadPacketError(f'not of packet version {self.version}')
         if checksum != zlib.crc32(data[_SEAL.size :]):
             raise BadPacketError('damaged')
         signature, period, sender, session, step, round_, sent, x, y, echoed, lag = (
@@ -121,11 +159,7 @@ class Codec:
             raise BadPacketError('of another dimension, frame, list of robots, rho or round count')
         if sender != expected:
             raise BadPacketError('from another robot than its topic says')
-        if data[7::8].translate(None, _SOUND_TOP_BYTES):
-            raise BadPacketError('not finite')
-        degree, rest = divmod(len(data) - self._links_at, 8 + self.s_size)
-        if rest or not 0 <= degree < self._robots:
-            raise BadPacketError('of the wrong size')
+        body = self._body(data, expected)
         if not (0 <= round_ < self._rounds and -1 < sent / period - step < 2):
             raise BadPacketError('of an impossible round')
         return Packet(
@@ -137,19 +171,35 @@ class Codec:
             sent,
             (x, y) if abs(x) < UNKNOWN else (math.nan, math.nan),
             (echoed, lag),
-            data[_BODY : self._notes_at],
-            data[self._notes_at : self._links_at],
-            self._read_slots(data, expected, degree),
-            data,
+            *body,
         )
 
-    def _read_slots(self, data: bytes, sender: int, degree: int) -> dict[int, int]:
+    def _body(self, data: bytes, sender: int) -> tuple[Any, ...]:
+        """Check what follows the header, and return the fields of `Packet` from `x` on."""
+        if not are_sound(data):
+            raise BadPacketError('not finite')
+        degree, rest = divmod(len(data) - self._links_at, 8 + self.s_size)
+        if rest or not 0 <= degree < self._robots:
+            raise BadPacketError('of the wrong size')
+        slots = self._read_slots(data, sender, degree, self._links_at + 8 * degree, self.s_size)
+        return data[BODY : self._notes_at], data[self._notes_at : self._links_at], slots, data
+
+    def _read_slots(
+        self, data: bytes, sender: int, degree: int, start: int, stride: int
+    ) -> dict[int, int]:
         """Return the very same map for as long as the sender's neighbors stay the same."""
-        start = self._links_at + 8 * degree
-        listed = data[self._links_at : start]
+        listed = data[self._links_at : self._links_at + 8 * degree]
         known = self._slots.get(sender)
         if known is None or known[0] != listed:
             robots = struct.unpack(f'<{degree}d', listed)
-            slots = {int(robot): start + row * self.s_size for row, robot in enumerate(robots)}
+            slots = {int(robot): start + row * stride for row, robot in enumerate(robots)}
             known = self._slots[sender] = listed, slots
         return known[1]
+
+
+def are_sound(values: bytes) -> bool:
+    return not values[7::8].translate(None, _SOUND_TOP_BYTES)
+
+
+def stack(rows: list[bytes], size: int) -> Array:
+    return np.frombuffer(b''.join(rows), '<f8').reshape(len(rows), size // 8)

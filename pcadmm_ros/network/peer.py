@@ -104,15 +104,23 @@ class Peer:
             return self.refuse(LATE, now)
         self.heard_at = now
         turn = packet.turn
-        if turn > self._used and turn not in self._queue and len(self._queue) < MAX_QUEUE:
+        if turn <= self._used or len(self._queue) >= MAX_QUEUE:
+            return True
+        if (first := self._queue.get(turn)) is None:
             self._queue[turn] = packet
+        elif first.missing & ~packet.missing and first.slots == packet.slots:  # Another part.
+            missing = first.missing & packet.missing
+            self._queue[turn] = first._replace(x=first.x + packet.x, missing=missing)
+        else:
+            return True
+        if packet.last:
             self._count += self._rounds / packet.pace
             if turn > self.newest:
                 self.newest, self.pace = turn, packet.pace
-                step, first, last = self._burst
+                step, earliest, last = self._burst
                 if packet.step != step:
-                    self._rise, first = None if math.isnan(first) else last - first, lag
-                self._burst = packet.step, first, lag
+                    self._rise, earliest = None if math.isnan(earliest) else last - earliest, lag
+                self._burst = packet.step, earliest, lag
         return True
 
     def queueing(self) -> float | None:
@@ -137,6 +145,8 @@ class Peer:
     def take(self, turn: int) -> Packet | None:
         """Return the packet of this turn or, failing that, the newest earlier one not yet used."""
         queue = self._queue
+        if self.newest < turn and self.newest in queue:  # Of a later one, parts are still coming.
+            turn = int(self.newest)
         packet = queue.pop(turn, None)
         if queue:
             for earlier in sorted(queued for queued in queue if queued < turn)[::-1]:

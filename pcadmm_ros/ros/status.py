@@ -38,7 +38,7 @@ def collect(
             known = len(reports)
             for data in mailbox:
                 for status in deserialize_message(data, DiagnosticArray).status:
-                    report = _report(status)
+                    report = report_of(status)
                     fleet = str(report.get('fleet', '')).rstrip('/')
                     if status.name.startswith(PREFIX) and placement.above in ('', fleet):
                         reports[fleet, status.name.removeprefix(PREFIX)] = report
@@ -59,7 +59,7 @@ def collect(
     }
 
 
-def _report(status: Any) -> dict[str, Any]:
+def report_of(status: Any) -> dict[str, Any]:
     values = {item.key: item.value for item in status.values}
     problems = [values.pop(key) for key in list(values) if key.startswith('problem ')]
     links = {key[5:]: values.pop(key) for key in list(values) if key.startswith('link ')}

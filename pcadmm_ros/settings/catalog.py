@@ -15,6 +15,7 @@ from pcadmm_ros.settings.kinds import (
     Choice,
     Flag,
     Host,
+    Identity,
     Keywords,
     Kind,
     Names,
@@ -137,7 +138,9 @@ class Settings:
     bearing_bias: float = setting(
         0, Number(-7, 7), 'rad', 'Subtracted from each bearing: the error of the heading', live=True
     )
-    height: float = setting(0, Number(-1e5, 1e5), 'm', 'Height of the range sensor', live=True)
+    height: float = setting(
+        0, Number(-1e5, 1e5), 'm', 'Of the sensor; in 3D, above its pose', live=True
+    )
     max_range: float | None = setting(
         None, Optional(Number(1e-3, 1e6)), 'm', 'A range this long means "nothing seen"', own=True
     )
@@ -215,6 +218,9 @@ class Settings:
     follow: bool = setting(
         False, Flag(), '', 'Drive toward the target; this knows no obstacles', live=True
     )
+    follow_target: str = setting(
+        'nearest', Identity(), '', 'Of several targets, the id of the one to follow', live=True
+    )
     standoff: float = setting(2, Number(0.1, 1e4), 'm', 'Distance kept from the target', live=True)
     clearance: float = setting(
         0.6, Number(0.01, 1e3), 'm', 'Distance kept between the centers of robots', live=True
@@ -239,6 +245,27 @@ class Settings:
     )
     sensor_range: float = setting(
         6, Number(1e-3, 1e7), 'm', 'How far a simulated sensor reaches', own=True
+    )
+    fault: str = setting(
+        'none',
+        Choice(('none', 'wild', 'stuck', 'wall', 'misplaced', 'turned')),
+        '',
+        'What is wrong with a simulated sensor',
+        own=True,
+    )
+    fault_time: tuple[float, ...] = setting(
+        [0], Vector(('start', 'end'), optional=1), 's', 'When it is', own=True
+    )
+    miss_rate: float = setting(0, Number(0, 1), '', 'Chance that it misses a target', own=True)
+    false_rate: float = setting(0, Number(0, 100), '', 'Its false detections in a step', own=True)
+    odometry_drift: float = setting(
+        0, Number(0, 100), 'm', "How far a simulated robot's pose drifts in 1 s", own=True
+    )
+    walls: tuple[tuple[float, ...], ...] | None = setting(
+        None, Optional(Several(Vector(('x1', 'y1', 'x2', 'y2')))), 'm', 'Walls, which block sight'
+    )
+    target_count: int = setting(
+        5, Number(1, MAX_TARGETS, whole=True), '', 'Simulated targets, with targets:=many'
     )
     loss: float = setting(0, Number(0, 1), '', 'Chance that a packet misses a receiver')
     delay: float = setting(0, Number(0, 60), 's', 'Time that a packet takes')
@@ -305,6 +332,12 @@ class Settings:
         return self.problem == 'tracking'
 
     @property
+    def simulated_targets(self) -> int:
+        if isinstance(self.targets, tuple):
+            return len(self.targets)
+        return self.target_count if self.targets == 'many' else 1
+
+    @property
     def lock_step(self) -> bool:
         """Whether every packet that is not lost arrives in its own round, on links that last."""
         return not (self.delay or self.shared_channel or self.topology == 'radio')
@@ -353,6 +386,12 @@ class Settings:
                 'prediction_rounds and correction_rounds are both 0, so the robots would never '
                 'talk; set one of them to at least 1'
             )
+        if self.dimensions == 3 and len(self.target_start or 'xyz') < 3:
+            raise InputError('with dimensions:=3, target_start needs a z too: [x, y, z]')
+        if self.follow_target != 'nearest' and self.targets != 'many':
+            known = () if self.targets == 'one' else self.targets
+            if self.follow_target not in known:
+                raise InputError(f'follow_target {self.follow_target!r} is not among the targets')
         if self.problem not in ('tracking', 'paper') and ':' not in self.problem:
             raise InputError(
                 f'problem must be tracking, paper or module:Class, not {self.problem!r}'
@@ -392,4 +431,4 @@ def _read_own(robot: str, entry: Any) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {name: _plain(item) for name, item in value.items()}
-    return list(value) if isinstance(value, tuple) else value
+    return list(map(_plain, value)) if isinstance(value, tuple) else value

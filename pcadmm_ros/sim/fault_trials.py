@@ -18,10 +18,13 @@ from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim import faults
 from pcadmm_ros.sim.swarm import MemorySwarm
 from pcadmm_ros.sim.world import World
-from pcadmm_ros.tracking.tracker import Estimates, Tracker
+from pcadmm_ros.tracking.base import Tracking
+from pcadmm_ros.tracking.estimates import Estimates
+from pcadmm_ros.tracking.kinds import make_tracker
 
 FAULTS_END = 4.0  # s, in a random schedule.
 RECOVERY = 2.0  # s
+SENSOR_FAULTS = ('wild', 'stuck', 'wall', 'misplaced', 'turned')
 
 
 class FaultTrial:
@@ -29,7 +32,7 @@ class FaultTrial:
 
     def __init__(self, settings: Settings, schedule: Collection[faults.Fault]) -> None:
         self.settings = settings
-        self.world = World(settings)
+        self.world = World(settings, [f for f in schedule if isinstance(f, faults.SensorFault)])
         graph = named_topology(settings.topology, self.world.posts, settings.radius)
         groups = [[robot] for robot in graph]
         self.swarm = MemorySwarm(self._make_solver, graph, settings, groups, schedule, 0.0)
@@ -54,12 +57,15 @@ class FaultTrial:
         if not self.settings.tracking:
             optimum = PaperCosts.draw(self.settings).optimum(now)
             return np.array([answers[-1][0] for answers in self.answers]) - optimum
-        positions = [_position(answers[-1] if answers else None, now) for answers in self.answers]
-        return np.array(positions) - self.world.target[:2]
+        positions = [
+            _position(answers[-1] if answers else None, now, self.settings.dimensions)
+            for answers in self.answers
+        ]
+        return np.array(positions) - self.world.targets[0, : self.settings.dimensions]
 
     def _make_solver(self, members: Sequence[int]) -> Solver[Any]:
         if self.settings.tracking:
-            return Tracker(members, self.settings)
+            return make_tracker(members, self.settings)
         return Optimizer(members, PaperCosts.draw(self.settings, members), self.settings)
 
     def _sense(self, t: float) -> None:
@@ -67,16 +73,16 @@ class FaultTrial:
         rows = self.tamper(self.world.sense(round(t, 6)))
         for robot, agent in self.swarm.agents.items():
             agent.neighborhood.positions = [tuple(self.world.poses[robot, :2])]
-            if isinstance(agent.solver, Tracker):
+            if isinstance(agent.solver, Tracking):
                 own = rows[rows['robot'] == robot]
                 own['t'] += self.swarm.offsets[robot]
                 agent.solver.feed(own)
 
 
-def _position(estimates: Estimates | None, t: float) -> Array:
+def _position(estimates: Estimates | None, t: float, size: int) -> Array:
     if estimates is None or not estimates.located[0] or abs(t - estimates.t) > 1:
-        return np.full(2, np.nan)
-    return estimates.state[0, :2] + (t - estimates.t) * estimates.state[0, 2:]
+        return np.full(size, np.nan)
+    return estimates.state[0, :size] + (t - estimates.t) * estimates.state[0, size:]
 
 
 @dataclass(frozen=True)
@@ -119,6 +125,7 @@ def random_case(seed: int) -> tuple[Settings, list[faults.Fault]]:
         lambda **when: faults.ClockOffset(
             draw.choice(robots), draw.choice([-1, 1]) * draw.choice([0.05, 0.2, 1, 5, 3600]), **when
         ),
+        lambda **when: faults.SensorFault(draw.choice(robots), draw.choice(SENSOR_FAULTS), **when),
     ]
     spans = [sorted(draw.uniform(0, FAULTS_END) for _ in 'ab') for _ in range(draw.randint(2, 6))]
     return settings, [draw.choice(kinds)(start=start, end=end) for start, end in spans]

@@ -1,13 +1,28 @@
-"""Seeded faults of a network and its robots."""
+"""Seeded faults of a network, its robots and their sensors."""
 
 from __future__ import annotations
 
+import math
 import random
 from collections.abc import Collection
 from dataclasses import dataclass
 
+import numpy as np
+
+from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.network.impairments import Delay, Fault, LinkFault, Loss  # noqa: F401
 from pcadmm_ros.network.peer import Peer
+from pcadmm_ros.settings import Settings
+
+READINGS = {
+    'range': 20,
+    'bearing': 3,
+    'elevation': 0,
+    'target_x': 20,
+    'target_y': -20,
+    'target_z': 0,
+}
+"""How far a wild reading of each kind may stray."""
 
 
 @dataclass(frozen=True)
@@ -60,3 +75,40 @@ class Freeze(Fault):
 class ClockOffset(Fault):
     robot: int
     seconds: float
+
+
+@dataclass(frozen=True)
+class SensorFault(Fault):
+    """The robot's sensor is wild, stuck, behind a wall, misplaced or turned."""
+
+    robot: int
+    kind: str
+    size: float = 1.0
+    """1 is a wall that adds 2 m, a pose 3 m off, a turn of 0.6 rad, or readings 20 m astray."""
+
+    def displacement(self) -> Array:
+        """Return the sensor's true x, y and yaw less those of the robot's pose."""
+        turn = 2.4 * self.robot + 1
+        moved = 3 * np.array([np.cos(turn), np.sin(turn), 0])
+        return self.size * {'misplaced': moved, 'turned': np.array([0, 0, 0.6])}.get(self.kind, 0)
+
+    def spoil(self, rows: Array, first: Array, chance: np.random.Generator) -> Array:
+        """`first` is the sensor's first reading since the fault began."""
+        if self.kind == 'wall':
+            rows['range'] += self.size * chance.normal(2, 0.2, len(rows))
+        for name, reach in READINGS.items():
+            if self.kind == 'stuck':
+                rows[name] = first[name]
+            elif self.kind == 'wild':
+                rows[name] += self.size * reach * chance.random(len(rows))
+        return rows
+
+
+def sensor_faults(settings: Settings) -> list[SensorFault]:
+    """Return the faults that `fault` and `fault_time` ask for."""
+    each = enumerate(zip(settings.each('fault'), settings.each('fault_time'), strict=True))
+    return [
+        SensorFault(robot, kind, start=time[0], end=(*time, math.inf)[1])
+        for robot, (kind, time) in each
+        if kind != 'none'
+    ]

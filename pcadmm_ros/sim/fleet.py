@@ -13,7 +13,8 @@ from pcadmm_ros.core.solver import Answer, Solver
 from pcadmm_ros.core.steps import step_time
 from pcadmm_ros.errors import InputError
 from pcadmm_ros.network.impairments import faults_of
-from pcadmm_ros.network.packet import UNKNOWN, Codec
+from pcadmm_ros.network.packet import UNKNOWN
+from pcadmm_ros.network.records import make_codec
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.air import Traffic
 from pcadmm_ros.sim.engine import Engine
@@ -66,9 +67,12 @@ class Fleet(Generic[Answer]):
             figures = self.driver.traffic.figures(steps * self._period)
             return figures | {'sent_per_step': self.driver.rounds_sent / steps}
         traffic = Traffic(settings)
-        codec = Codec(settings, solver.x_width, solver.notes.shape[1], solver.s_width)
+        codec = make_codec(settings, solver)
+        if solver.exact_width:  # The last step's tracks stand in for all.
+            codec.bodies(*solver.send(), [b''] * len(solver.members), solver.links)
         for degree, robots in Counter(solver.links.degree.tolist()).items():
-            traffic.add(codec.size(degree), robots * degree * settings.rounds)
+            for size in codec.sizes(degree):
+                traffic.add(size, robots * degree * settings.rounds)
         return traffic.figures(self._period) | {'sent_per_step': settings.rounds}
 
 

@@ -12,13 +12,13 @@ from collections import deque
 import networkx as nx
 import numpy as np
 
-from pcadmm_ros.core.arrays import Array
+from pcadmm_ros.core.arrays import Array, sum_by
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.tracking.belief import Belief, shifted
+from pcadmm_ros.tracking.estimates import Estimates
 from pcadmm_ros.tracking.measurements import Recording, place_of
 from pcadmm_ros.tracking.motion import ConstantVelocity
-from pcadmm_ros.tracking.state import STATE
-from pcadmm_ros.tracking.tracker import Estimates, Tracker
+from pcadmm_ros.tracking.tracker import Tracker
 from pcadmm_ros.tracking.tracks import Tracks
 
 MOST_ROBOTS = 32  # Of a larger fleet this many are run, spread over its list.
@@ -44,8 +44,11 @@ def relay_limit(graph: nx.Graph, settings: Settings, recording: Recording, steps
     hops = np.array([[own.get(robot, count) for robot in range(count)] for own in lengths])
     late = steps_late(hops, settings)
     arrived = [(late <= age).astype(float) for age in range(late.max() + 1)]
-    central, motion = _Central([0], settings), ConstantVelocity(settings.process_noise)
-    tracks = Tracks.empty(steps, period, len(robots))
+    central, motion = (
+        _Central([0], settings),
+        ConstantVelocity(settings.process_noise, settings.dimensions),
+    )
+    tracks = Tracks.empty(steps, period, len(robots), settings.dimensions)
     ends = [0, *np.searchsorted(rows['t'], tracks.t, 'right')]
     past: deque[tuple[Array, Array, Array]] = deque(maxlen=len(arrived))
     for index, t in enumerate(tracks.t.tolist()):
@@ -59,18 +62,16 @@ def relay_limit(graph: nx.Graph, settings: Settings, recording: Recording, steps
             cost = cost + arrived[age] @ terms
             cost = motion.predict(cost, period).cost if age else cost
         belief = Belief.minimizing(cost)
-        belief.mean[:, STATE.position] += origin
+        belief.position[:] += origin
         estimates = Estimates(t, belief.mean, belief.covariance, belief.located, np.zeros(0))
-        tracks.store(index, estimates, place_of(rows[0]))
+        tracks.store(index, estimates, place_of(rows[0], settings.dimensions))
     return tracks
 
 
 class _Central(Tracker):
     """Keeps each step's prior, and what each robot's readings add to it."""
 
-    def _correct(self, prior: Belief, rows: Array, replaced: Array, moved: Array) -> None:
-        everyone = np.zeros(len(self.row_of), int)
-        copies = Belief(prior.mean[everyone], prior.covariance[everyone])
-        self.by_robot = self.model.weigh(rows, rows['robot'], copies, self._t, self.origin).cost
+    def _correct(self, prior: Belief, costs: Array, replaced: Array, moved: Array) -> None:
         self.prior = prior.cost()
-        super()._correct(prior, rows, replaced, moved)
+        self.by_robot = sum_by(self.sensing.robots, costs, len(self.row_of))
+        super()._correct(prior, costs, replaced, moved)

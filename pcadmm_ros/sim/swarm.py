@@ -86,8 +86,9 @@ class MemorySwarm(Generic[Answer]):
                     continue
                 working = True
                 self.rounds_sent += bool(output.packets) / len(self._groups)
-                for robot, data in zip(self._groups[group], output.packets, strict=False):
-                    self._send(robot, data, agent.neighborhood.proximity)
+                for robot, data in zip(itertools.cycle(self._groups[group]), output.packets):
+                    if data:
+                        self._send(robot, data, agent.neighborhood.proximity)
                 if output.step is not None and agent.answer is not None:
                     yield group, agent.answer
 

@@ -4,79 +4,109 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, Generic, TypeVar
 
 import networkx as nx
 import numpy as np
 
-from pcadmm_ros.control.following import steer
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.core.averaging import MetropolisAveraging
 from pcadmm_ros.core.steps import step_after, step_time
 from pcadmm_ros.network.proximity import nearest_few
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.fleet import Fleet, Progress, check_length
+from pcadmm_ros.sim.following import Followers
 from pcadmm_ros.sim.relay import relay_limit
-from pcadmm_ros.sim.world import World
-from pcadmm_ros.tracking.frames import Pose
+from pcadmm_ros.sim.world import World, target_names
+from pcadmm_ros.tracking.base import Tracking
+from pcadmm_ros.tracking.kinds import make_tracker
 from pcadmm_ros.tracking.measurements import Recording, Truth, measurements, place_of, sees_target
-from pcadmm_ros.tracking.tracker import Estimates, Tracker
+from pcadmm_ros.tracking.track_table import TrackTable
+from pcadmm_ros.tracking.tracker import Tracker
 from pcadmm_ros.tracking.tracks import Tracks, score, scored_steps
 
 VALUES_PER_ESTIMATE = 9
 BASELINES = ('centralized', 'consensus', 'relay')
+History = TypeVar('History', Tracks, TrackTable)
 
 
 @dataclass(frozen=True)
-class TrackingRun:
+class TrackingRun(Generic[History]):
     """All that a summary or a report needs."""
 
     settings: Settings
     graph: nx.Graph
     recording: Recording
     truth: Truth | None
-    tracks: Tracks
+    tracks: History
     robot_paths: Array
     """x, y of each robot at each step, NaN where unknown."""
-    baselines: dict[str, Tracks] = field(default_factory=dict)
+    baselines: dict[str, History] = field(default_factory=dict)
     """By their names in `BASELINES`."""
     traffic: dict[str, float] = field(default_factory=dict)
+    suspects: dict[str, str] = field(default_factory=dict)
+    """The reason against each robot whose readings contradicted the fleet's."""
 
     def figures(self) -> dict[str, Any]:
-        scored = scored_steps(self.tracks.t, self.recording.rows)
-        figures: dict[str, Any] = score(self.tracks, self.truth, scored)
+        return dict(self._figures)
+
+    @cached_property
+    def _figures(self) -> dict[str, Any]:
+        figures: dict[str, Any] = self._score(self.tracks)
         for name, tracks in self.baselines.items():
-            figures[f'{name}_rmse'] = score(tracks, self.truth, scored).get('rmse')
+            theirs: dict[str, Any] = self._score(tracks)
+            kept = ['rmse', *[key for key in ('mota', 'idf1', 'gospa') if key in theirs]]
+            figures |= {f'{name}_{key}': theirs.get(key) for key in kept}
         if figures.get('rmse') and figures.get('centralized_rmse'):
             figures['rmse_ratio'] = figures['rmse'] / figures['centralized_rmse']
         if figures.get('rmse') and figures.get('relay_rmse'):
             figures['relay_ratio'] = figures['rmse'] / figures['relay_rmse']
-        return figures | self.traffic
+        return figures | self.traffic | {'suspects': self.suspects}
+
+    def _score(self, tracks: Tracks | TrackTable) -> dict[str, Any]:
+        scored = scored_steps(tracks.t, self.recording.rows)
+        if isinstance(tracks, Tracks):
+            return score(tracks, self.truth, scored)
+        figures = tracks.score(self.truth)
+        if self.truth is not None and isinstance(self.settings.targets, tuple):
+            figures['rmse'] = tracks.named_rmse(self.truth, scored)
+        return figures
+
+
+def new_history(settings: Settings, steps: Sequence[int], robots: int) -> Any:
+    make = Tracks.empty if settings.targets == 'one' else TrackTable
+    return make(steps, settings.period, robots, settings.dimensions)
+
+
+def suspects_of(tracker: Tracking[Any], settings: Settings) -> dict[str, str]:
+    return {settings.robots[robot]: reason for robot, reason in tracker.suspects().items()}
 
 
 def simulate_world(
     settings: Settings, graph: nx.Graph, steps: int, progress: Progress = iter
-) -> TrackingRun:
-    count = len(settings.robots)
-    check_length(range(steps), VALUES_PER_ESTIMATE * count, 'shorten the duration')
-    world, tracker = World(settings), Tracker(range(count), settings)
-    fleet = Fleet(tracker, graph, settings, 0)
-    tracks = Tracks.empty(range(steps + 1), settings.period, count)
-    paths, truth = np.empty((steps + 1, count, 2)), np.empty((steps + 1, 2))
-    followers = np.flatnonzero(settings.each('follow'))
+) -> TrackingRun[Any]:
+    count, dimensions = len(settings.robots), settings.dimensions
+    width = VALUES_PER_ESTIMATE * count * settings.simulated_targets * (dimensions - 1)
+    check_length(range(steps), width, 'shorten the duration')
+    world, tracker = World(settings), make_tracker(range(count), settings)
+    fleet, followers = Fleet(tracker, graph, settings, 0), Followers(settings)
+    tracks = new_history(settings, range(steps + 1), count)
+    paths, truth = np.empty((steps + 1, count, 2)), np.empty((steps + 1, len(world.targets), 3))
     readings = [roll_call(0.0, world.poses)]
     for step in progress(range(steps + 1)):
         world.advance(tracks.t[step])
-        paths[step], truth[step] = world.poses[:, :2], world.target[:2]
+        paths[step], truth[step] = world.poses[:, :2], world.targets[:, :3]
         readings.append(world.sense(world.t))
         tracker.feed(readings[-1])
-        estimates = fleet.step(step, paths[step])
-        tracks.store(step, estimates, paths[0, 0])
-        velocities = (paths[step] - paths[max(step - 1, 0)]) / settings.period
-        _follow(world, velocities, estimates, followers, settings)
+        answer = fleet.step(step, paths[step])
+        tracks.store(step, answer, np.r_[paths[0, 0], 0][:dimensions])
+        followers.command(world, (paths[step] - paths[max(step - 1, 0)]) / settings.period, answer)
+    names = None if settings.targets == 'one' else np.tile(target_names(settings), steps + 1)
+    path = Truth(tracks.t.repeat(truth.shape[1]), truth.reshape(-1, 3)[:, :dimensions], names)
     recording = Recording(settings.robots, np.concatenate(readings))
-    path, traffic = Truth(tracks.t, truth), fleet.traffic(steps + 1)
-    return TrackingRun(settings, graph, recording, path, tracks, paths, traffic=traffic)
+    traffic, suspects = fleet.traffic(steps + 1), suspects_of(tracker, settings)
+    return TrackingRun(settings, graph, recording, path, tracks, paths, {}, traffic, suspects)
 
 
 def roll_call(t: float, poses: Array) -> Array:
@@ -99,20 +129,20 @@ def steps_of(recording: Recording, period: float) -> range:
 
 
 def replay(
-    tracker: Tracker,
+    tracker: Tracking[Any],
     graph: nx.Graph,
     settings: Settings,
     recording: Recording,
     steps: range,
     progress: Progress = iter,
-) -> Tracks:
+) -> Any:
     """Feed a recording to a fleet, each step getting what was measured up to its time."""
     rows = recording.rows
     fleet = Fleet(tracker, graph, settings, steps.start)
-    tracks = Tracks.empty(steps, settings.period, len(tracker.members))
+    tracks = new_history(settings, steps, len(tracker.members))
     ends = [0, *np.searchsorted(rows['t'], tracks.t, 'right')]
     paths = robot_paths(recording, steps, settings.period) if settings.topology == 'radio' else None
-    placeholder = place_of(rows[0])
+    placeholder = place_of(rows[0], settings.dimensions)
     for step in progress(steps):
         index = step - steps.start
         tracker.feed(rows[ends[index] : ends[index + 1]])
@@ -122,7 +152,7 @@ def replay(
 
 def replay_centrally(
     settings: Settings, recording: Recording, steps: range, progress: Progress = iter
-) -> Tracks:
+) -> Any:
     """Run the EKF that one computer with every measurement would: a tracker of one row."""
     alone = replace(
         settings,
@@ -133,12 +163,12 @@ def replay_centrally(
         prediction_rounds=0,
         correction_rounds=0,
     )
-    return replay(Tracker([0], settings), nx.empty_graph(1), alone, recording, steps, progress)
+    return replay(make_tracker([0], settings), nx.empty_graph(1), alone, recording, steps, progress)
 
 
 def baseline(
     graph: nx.Graph, settings: Settings, recording: Recording, steps: range, name: str
-) -> Tracks:
+) -> Any:
     """Run one of `BASELINES` on a recording. They share the models, so only the fusion differs."""
     if name == 'centralized':
         return replay_centrally(settings, recording, steps)
@@ -164,18 +194,3 @@ def robot_paths(recording: Recording, steps: Sequence[int], period: float) -> Ar
 
 def count_readings(recording: Recording) -> int:
     return int(sees_target(recording.rows).sum())
-
-
-def _follow(
-    world: World, velocities: Array, estimates: Estimates, followers: Array, settings: Settings
-) -> None:
-    if not len(followers):
-        return
-    everyone = np.c_[np.full(len(velocities), world.t), world.poses[:, :2], velocities]
-    for robot in followers:
-        near = np.hypot(*(world.poses[:, :2] - world.poses[robot, :2]).T) <= settings.radius
-        near[robot] = False
-        own = settings.for_robot(settings.robots[robot])
-        pose = Pose(world.t, *world.poses[robot])
-        order = steer(own, world.t, pose, estimates, robot, everyone[near])
-        world.command(robot, order.speed, order.turn_rate)

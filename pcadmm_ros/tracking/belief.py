@@ -11,13 +11,7 @@ import numpy as np
 
 from pcadmm_ros.core.arrays import Array, apply, pack, unpack
 from pcadmm_ros.tracking.measurements import MAX_COORDINATE
-from pcadmm_ros.tracking.state import STATE
-
-SPEED_VARIANCE = 100.0  # (m/s)², of a target that has not been seen.
-UNKNOWN_VARIANCE = 1e7  # m²; a position as vague as this is no position.
-BLANK_COVARIANCE = np.diag(np.repeat([UNKNOWN_VARIANCE, SPEED_VARIANCE], STATE.dimensions))
-# Exactly no information on position, or the origin of the frame would attract the estimate.
-BLANK_INFORMATION = np.diag(np.repeat([0.0, 1 / SPEED_VARIANCE], STATE.dimensions))
+from pcadmm_ros.tracking.state import BY_WIDTH, STATES, UNKNOWN_VARIANCE, State
 
 
 @dataclass
@@ -28,25 +22,40 @@ class Belief:
     covariance: Array
 
     @classmethod
-    def blank(cls, count: int) -> Belief:
-        return cls(np.zeros((count, STATE.size)), np.tile(BLANK_COVARIANCE, (count, 1, 1)))
+    def blank(cls, count: int, state: State) -> Belief:
+        return cls(np.zeros((count, state.size)), np.tile(state.blank_covariance, (count, 1, 1)))
 
     @classmethod
     def minimizing(cls, coefficients: Array) -> Belief:
         """Return the minimizer of each cost and its covariance; blank where it has none."""
-        information = information_of(coefficients)
+        state, information = BY_WIDTH[coefficients.shape[1]], information_of(coefficients)
         least, most = np.linalg.eigvalsh(information).T[[0, -1]]
         vague = least < np.maximum(1 / UNKNOWN_VARIANCE, 1e-15 * most)
-        information[vague] = np.eye(STATE.size)
+        information[vague] = np.eye(state.size)
         covariance = np.linalg.inv(information)
-        belief = cls(apply(covariance, coefficients[:, STATE.vector]), covariance)
+        belief = cls(apply(covariance, coefficients[:, state.vector]), covariance)
         belief.forget(vague | (np.abs(belief.mean).max(axis=1) > 10 * MAX_COORDINATE))
         return belief
+
+    def __getitem__(self, rows: Array) -> Belief:
+        return Belief(self.mean[rows], self.covariance[rows])
+
+    @property
+    def state(self) -> State:
+        return STATES[self.mean.shape[1] // 2]
+
+    @property
+    def position(self) -> Array:
+        return self.mean[:, self.state.position]
+
+    @property
+    def velocity(self) -> Array:
+        return self.mean[:, self.state.velocity]
 
     @property
     def spread(self) -> Array:
         """The expected squared error of each position, m²."""
-        return self.covariance.diagonal(0, 1, 2)[:, STATE.position].sum(axis=1)
+        return self.covariance.diagonal(0, 1, 2)[:, self.state.position].sum(axis=1)
 
     @property
     def located(self) -> Array:
@@ -55,22 +64,22 @@ class Belief:
     def cost(self) -> Array:
         """Return the coefficients of the cost that each Gaussian stands for."""
         information = np.linalg.inv(self.covariance)
-        information[~self.located] = BLANK_INFORMATION
+        information[~self.located] = self.state.blank_information
         return coefficients_of(information, apply(information, self.mean))
 
     def forget(self, rows: Array) -> None:
         self.mean[rows] = 0
-        self.covariance[rows] = BLANK_COVARIANCE
+        self.covariance[rows] = self.state.blank_covariance
 
     def fuse(self, rows: Array, position: Array, covariance: Array) -> None:
         """Correct the given rows with a measured position."""
-        gained = np.linalg.inv(covariance)
+        gained, at = np.linalg.inv(covariance), self.state.position
         information = np.linalg.inv(self.covariance[rows])
-        information[~self.located[rows]] = BLANK_INFORMATION
-        information[:, STATE.position, STATE.position] += gained
+        information[~self.located[rows]] = self.state.blank_information
+        information[:, at, at] += gained
         self.covariance[rows] = np.linalg.inv(information)
-        surprise = apply(gained, position - self.mean[rows, STATE.position])
-        self.mean[rows] += apply(self.covariance[rows, :, STATE.position], surprise)
+        surprise = apply(gained, position - self.mean[rows, at])
+        self.mean[rows] += apply(self.covariance[rows, :, at], surprise)
 
 
 def coefficients_of(information: Array, vector: Array) -> Array:
@@ -78,11 +87,12 @@ def coefficients_of(information: Array, vector: Array) -> Array:
 
 
 def information_of(coefficients: Array) -> Array:
-    return unpack(coefficients[:, STATE.matrix], STATE.size)
+    state = BY_WIDTH[coefficients.shape[1]]
+    return unpack(coefficients[:, state.matrix], state.size)
 
 
 def shifted(coefficients: Array, offset: Array) -> Array:
     """Return the same costs for positions that are each greater by `offset`."""
-    moved = coefficients.copy()
-    moved[:, STATE.vector] += apply(information_of(coefficients)[:, :, STATE.position], offset)
+    moved, state = coefficients.copy(), BY_WIDTH[coefficients.shape[1]]
+    moved[:, state.vector] += apply(information_of(coefficients)[:, :, state.position], offset)
     return moved

@@ -23,7 +23,8 @@ class Fusion:
     def __init__(self, averaging: Averaging, motion: ConstantVelocity, count: int) -> None:
         self.averaging = averaging
         self._motion = motion
-        blank = Belief.blank(count).cost()
+        self._blank = Belief.blank(1, motion.state).cost()
+        blank = self._blank.repeat(count, axis=0)
         self._begin(blank, blank, averaging.flow())
 
     def cost(self) -> Array:
@@ -51,7 +52,7 @@ class Fusion:
     def forward(self, x: Array, s: Array, seconds: float) -> tuple[Array, Array]:
         """Move what neighbors sent earlier as they have moved it themselves since."""
         sound = np.linalg.eigvalsh(information_of(x))[:, :1] > 0
-        prediction = self._motion.predict(np.where(sound, x, Belief.blank(1).cost()), seconds)
+        prediction = self._motion.predict(np.where(sound, x, self._blank), seconds)
         return prediction.cost, prediction.departures(s * sound) if s.size else s
 
     def _begin(self, prior: Array, own: Array, flow: Array) -> None:

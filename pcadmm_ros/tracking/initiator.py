@@ -6,22 +6,22 @@ import math
 
 import numpy as np
 
-from pcadmm_ros.core.arrays import Array, apply, pack, unpack
+from pcadmm_ros.core.arrays import Array, apply, pack, sum_by, unpack
 from pcadmm_ros.core.links import Links
+from pcadmm_ros.settings import Settings
 from pcadmm_ros.tracking.belief import Belief
 from pcadmm_ros.tracking.measurement_model import lift
 from pcadmm_ros.tracking.measurements import MAX_COORDINATE
-from pcadmm_ros.tracking.state import STATE
+from pcadmm_ros.tracking.state import State
 
-TRIANGLE = STATE.lifted * (STATE.lifted + 1) // 2
-WIDTH = TRIANGLE + 2  # Of the notes: the moments, and two counts.
 MEMORY = 0.3  # s; how long a reading counts.
 SMEAR = 0.25  # m²; allows for the target's motion meanwhile.
 MAX_FIX_VARIANCE = 1e4  # m²
-MISFIT = 16.0  # Mean squared residual, in variances, that puts a track in doubt ...
-MISFIT_RATIO = 10.0  # ... if the fix explains the same readings this many times better.
-DISSENT = 0.75  # The share of contradicting readings that puts a track in doubt too.
-STRIKES = 4  # Steps in doubt, each with new readings, that end a track.
+MISFIT = 16.0  # Mean squared residual, in variances, that puts a disputed track in doubt ...
+MISFIT_RATIO = 10.0  # ... if the fix is within it, and explains the readings this much better.
+MAX_PULL = 30.0  # Standard deviations; a reading farther off the track is weakened to this.
+STRIKES = 2  # Steps in doubt, each with new readings, that end a track.
+FLUSH = 2  # Steps; the neighbors learn of a dispute within as many.
 REACH = 2000.0  # m; moments about an origin farther off than this have lost their precision.
 
 
@@ -32,14 +32,18 @@ class Initiator:
     ranges alone too, narrows one that has grown vague, and ends one that is wrong.
     """
 
-    def __init__(self, count: int, period: float) -> None:
+    def __init__(self, count: int, period: float, state: State) -> None:
         self._decay = math.exp(-min(period / MEMORY, 1))
-        self._moments: Array = np.zeros((count, STATE.lifted, STATE.lifted))
-        self._counts: Array = np.zeros((count, 2))
+        self._size = state.lifted
+        self._moments: Array = np.zeros((count, state.lifted, state.lifted))
+        self._weight: Array = np.zeros(count)
+        """How many constraints the moments stand for."""
         self._strikes: Array = np.zeros(count)
+        self._disputed: Array = np.zeros(count, int)
+        """For how many steps the track has been."""
 
     def notes(self) -> Array:
-        return np.concatenate([pack(self._moments), self._counts], axis=1)
+        return np.concatenate([pack(self._moments), self._weight[:, None]], axis=1)
 
     def advance(
         self, steps: int, links: Links, theirs: Array, offset: Array, age: Array, travel: Array
@@ -50,53 +54,79 @@ class Initiator:
         """
         if offset.any():
             near = np.abs(offset).max(axis=1, keepdims=True) < REACH
-            moved = pack(_moved(unpack(theirs[:, :TRIANGLE], STATE.lifted), offset))
-            theirs = near * np.concatenate([moved, theirs[:, TRIANGLE:]], axis=1)
+            moved = pack(_moved(unpack(theirs[:, :-1], self._size), offset))
+            theirs = near * np.concatenate([moved, theirs[:, -1:]], axis=1)
         ours = self.notes()
         theirs = theirs * self._decay ** np.maximum(age, 0)[:, None]
         mixed = ours + links.total(links.metropolis() * (theirs - ours[links.owner]))
-        mixed *= self._decay**steps * (mixed[:, TRIANGLE, None] > 1e-9)
-        self._moments, self._counts = (
-            _moved(unpack(mixed[:, :TRIANGLE], STATE.lifted), travel),
-            mixed[:, TRIANGLE:],
+        # What upheld a track that has just come into dispute would only blur the new fix.
+        kept = (mixed[:, -1] > 1e-9) & ~((self._disputed > 0) & (self._disputed <= FLUSH))
+        mixed *= self._decay**steps * kept[:, None]
+        self._moments, self._weight = (
+            _moved(unpack(mixed[:, :-1], self._size), travel),
+            mixed[:, -1],
         )
 
     def shift(self, offset: Array) -> None:
         """Add `offset` to all positions."""
         near = np.abs(offset).max() < REACH
         self._moments = near * _moved(self._moments, offset[None])
-        self._counts = near * self._counts
+        self._weight = near * self._weight
 
-    def add(self, moments: Array, counts: Array) -> None:
-        self._moments = self._moments + moments
-        self._counts = self._counts + counts
+    def add(self, lifted: Array, share: Array, owner: Array, prior: Belief) -> None:
+        """Add each reading's `share` of its constraints to the row that is its `owner`."""
+        slots = lifted.any(axis=2).sum(axis=1)
+        self._weight = self._weight + np.bincount(owner, share * slots, len(self._weight))
+        residual = np.abs(apply(lifted, _lifted(prior.position)[owner])).max(axis=1)
+        share = share / np.maximum(residual * prior.located[owner] / MAX_PULL, 1) ** 2
+        moments = (lifted * share[:, None, None]).swapaxes(1, 2) @ lifted
+        self._moments = self._moments + sum_by(owner, moments, len(self._weight))
 
-    def mend(self, prior: Belief, fresh: Array) -> Array:
+    def mend(self, prior: Belief, fresh: Array, disputed: Array, side: Array | None) -> Array:
         """Start, narrow or replace tracks in place; return where one has changed.
 
-        `fresh` marks the robots that have heard of a new measurement since the last call.
+        `fresh` marks the robots that have heard of a new measurement since the last call. Of two
+        fixes that mirror each other, that on the `side` of this point is taken.
         """
-        changed = np.zeros(len(fresh), bool)
-        weight, dissent = self._counts.T
-        misfit = _cost(self._moments, prior.mean[:, STATE.position])
-        contradicted = dissent > DISSENT * weight
-        suspect = prior.located & (contradicted | (misfit > MISFIT * weight))
+        changed, weight = np.zeros(len(fresh), bool), self._weight
+        self._disputed = (self._disputed + 1) * disputed
         # Strikes fade slowly: neighbors may hand a wrong track back for a step or two.
         strikes, self._strikes = self._strikes, np.maximum(self._strikes - 0.5, 0)
-        rows = np.flatnonzero((suspect | (prior.spread > 8 * SMEAR)) & (weight > 1e-9))
-        if not len(rows):
+        wanted = (disputed | (prior.spread > 8 * SMEAR) | (side is not None)) & (weight > 1e-9)
+        if not wanted.any():
             return changed
-        position, covariance, residual = _fix(self._moments[rows], weight[rows])
-        spread = covariance[:, 0, 0] + covariance[:, 1, 1]
+        rows = np.flatnonzero(wanted)
+        moments, position = self._moments[rows], prior.position[rows]
+        fix, covariance, mirrored = _fix(moments, weight[rows], side, position)
+        residual = _cost(moments, fix)
+        misfit = _cost(moments, position)
+        wrong = disputed[rows] & (misfit > MISFIT_RATIO * residual)
+        wrong &= (misfit > MISFIT * weight[rows]) & (residual < MISFIT * weight[rows])
+        wrong |= mirrored
+        spread = covariance.trace(0, 1, 2)
         sound = spread < MAX_FIX_VARIANCE
-        outdone = misfit[rows] > MISFIT_RATIO * residual
-        doubted = rows[sound & suspect[rows] & (contradicted[rows] | outdone)]
+        doubted = rows[sound & wrong & prior.located[rows]]
         self._strikes[doubted] = np.minimum(strikes[doubted] + fresh[doubted], STRIKES + 2)
         prior.forget(doubted[self._strikes[doubted] >= STRIKES])
         wanted = sound & (prior.spread[rows] > 4 * spread)
-        prior.fuse(rows[wanted], position[wanted], covariance[wanted])
+        prior.fuse(rows[wanted], fix[wanted], covariance[wanted])
         changed[rows[wanted]] = True
         return changed
+
+
+def what_it_takes(settings: Settings) -> str:
+    """Say what a fleet that measures, and still has no track, may lack."""
+    if settings.targets == 'many':
+        return 'it takes detections or positions that recur'
+    if settings.dimensions == 3:
+        return (
+            'it takes ranges from four places, or bearings with elevation from two; anchors in one '
+            "plane leave two answers, so set target_start:=[x, y, z] on the target's side"
+        )
+    return (
+        'it takes ranges from three places not in a line, bearings from two, or the setting '
+        'target_start; if there are those, check their units'
+    )
 
 
 def _moved(moments: Array, offset: Array) -> Array:
@@ -104,24 +134,55 @@ def _moved(moments: Array, offset: Array) -> Array:
     return maps.transpose(0, 2, 1) @ moments @ maps
 
 
+def _lifted(position: Array) -> Array:
+    lifted = np.ones((len(position), position.shape[1] + 2))
+    lifted[:, :-2], lifted[:, -2] = position, (position * position).sum(axis=1)
+    return lifted
+
+
 def _cost(moments: Array, position: Array) -> Array:
-    x, y = position.T
-    lifted = np.array([x, y, x * x + y * y, np.ones_like(x)]).T
+    lifted = _lifted(position)
     return (apply(moments, lifted) * lifted).sum(axis=1)
 
 
-def _fix(moments: Array, weight: Array) -> tuple[Array, Array, Array]:
-    """Return the least-squares positions, cautious covariances for them, and their costs."""
-    along_q = moments[:, 2]
-    reduced = (
-        moments - along_q[:, :, None] * (along_q / np.maximum(along_q[:, 2:3], 1e-30))[:, None]
-    )
+def _fix(
+    moments: Array, weight: Array, side: Array | None, track: Array
+) -> tuple[Array, Array, Array]:
+    """Return the least-squares positions, cautious covariances for them, and where the `track` is
+    the mirror image of its fix."""
+    along_q, same = moments[:, -2], np.eye(track.shape[1])
+    slope = along_q / np.maximum(along_q[:, -2:-1], 1e-30)
+    reduced = moments - along_q[:, :, None] * slope[:, None]
     # Where the readings leave a direction open, rounding alone would otherwise close it.
-    floor = 1e-11 * np.abs(moments[:, 0, 0] + moments[:, 1, 1]) + 1e-12
-    values, axes = np.linalg.eigh(reduced[:, :2, :2])
-    covariance = axes / np.maximum(values, floor[:, None])[:, None] @ axes.transpose(0, 2, 1)
-    covariance[values[:, 0] < floor] += MAX_FIX_VARIANCE * np.eye(2)
-    position = np.clip(-apply(covariance, reduced[:, :2, 3]), -MAX_COORDINATE, MAX_COORDINATE)
-    residual = _cost(moments, position)
-    caution = 4 * np.maximum(residual / weight, 1)[:, None, None]
-    return position, caution * covariance + SMEAR * np.eye(2), residual
+    floor = 1e-11 * np.abs(moments[:, :-2, :-2].trace(0, 1, 2))[:, None] + 1e-12
+    values, axes = np.linalg.eigh(reduced[:, :-2, :-2])
+    variances = (values >= floor) / np.maximum(values, floor)
+    fix = -apply((axes * variances[:, None]) @ axes.swapaxes(1, 2), reduced[:, :-2, -1])
+    fix = np.clip(fix, -MAX_COORDINATE, MAX_COORDINATE)
+    variances[values < floor] = MAX_FIX_VARIANCE
+    wrong_side = np.zeros(len(fix), bool)
+    if len(same) == 3:
+        normal = axes[..., 0]
+        center, height = _mirror(fix, normal, slope)
+        costs = [_cost(moments, center + sign * height * normal) for sign in (1, -1)]
+        flat = (along_q[:, -2] > 0) & (variances[:, 0] > 10 * variances[:, 1])
+        twofold = flat & (np.maximum(*costs) < 3 * np.minimum(*costs) + 4 * weight)
+        variances[twofold, 0] = MAX_FIX_VARIANCE if side is None else variances[twofold, 1]
+        if side is not None:
+            normal = normal * np.copysign(1, ((side - center) * normal).sum(axis=1, keepdims=True))
+            # In the plane itself a range says nothing of the height, so no track starts there.
+            fix[twofold] = (center + np.maximum(height, SMEAR**0.5) * normal)[twofold]
+            wrong_side = twofold & (((track - center) * normal).sum(axis=1) < -SMEAR)
+    caution = 4 * np.maximum(_cost(moments, fix) / weight, 1)[:, None]
+    covariance = (axes * (caution * variances)[:, None]) @ axes.swapaxes(1, 2)
+    return fix, covariance + SMEAR * same, wrong_side
+
+
+def _mirror(fix: Array, normal: Array, slope: Array) -> tuple[Array, Array]:
+    """Ranges from one plane fit two points on its `normal`. Return their middle and their height.
+
+    The ranges tell the squared length of each point fix + s·normal; this solves that for s.
+    """
+    middle = -((fix + slope[:, :-2] / 2) * normal).sum(axis=1, keepdims=True)
+    square = middle**2 - ((fix + slope[:, :-2]) * fix).sum(axis=1, keepdims=True) - slope[:, -1:]
+    return fix + middle * normal, np.sqrt(np.maximum(square, 0))

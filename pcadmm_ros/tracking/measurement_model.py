@@ -1,4 +1,4 @@
-"""The measurements' share of the tracking cost."""
+"""Measurements, with each robot's own calibration, as constraints at their own stamps."""
 
 from __future__ import annotations
 
@@ -10,99 +10,192 @@ from pcadmm_ros.core.arrays import Array, apply, pack
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.tracking.belief import Belief
 from pcadmm_ros.tracking.motion import ConstantVelocity
-from pcadmm_ros.tracking.sensors import SENSORS, Readings
-from pcadmm_ros.tracking.state import STATE
+from pcadmm_ros.tracking.sensors import ARM, DEVIATION, SENSORS, VALUE, H, Readings
 
 HUBER = 3.0  # Standard deviations of the innovation beyond which a reading's pull stops growing.
-CONTRADICTION = 5.0  # Standard deviations of the innovation.
-CALIBRATION = ('range_bias', 'height', 'range_sd', 'bearing_sd', 'position_sd')
+JITTER = 0.02  # The share of a pose's variance that is taken to be new at each reading.
+CALIBRATION = (
+    *('range_bias', 'bearing_bias', 'height', 'range_sd', 'bearing_sd', 'position_sd'),
+    *('slow_range_sd', 'slow_bearing_sd', 'slow_position_sd', 'robot_sd', 'robot_yaw_sd'),
+    *('slow_time', 'pose_error_time'),
+)
+COVARIANCE = (('xx', 'xy', 'xz'), ('xy', 'yy', 'yz'), ('xz', 'yz', 'zz'))
 
 
 @dataclass(frozen=True)
-class Terms:
-    """What each robot's new measurements add."""
+class Constraints:
+    """What some readings say of the state at one time. Arrays are by reading, then by slot.
 
-    cost: Array  # Coefficients.
-    moments: Array  # For the initiator, a matrix for each robot.
-    counts: Array  # Of the constraints, and of those that contradict the track.
+    ⟨jacobian, state⟩ + ⟨slow, e⟩ − value has unit variance, where e are the sensor's slow errors,
+    each of unit variance too. An empty slot is all zeros.
+    """
+
+    rows: Array
+    """The measurements; one that two sensors read comes twice."""
+    placed: Array
+    """Whether the slots are the axes of a position."""
+    jacobian: Array
+    value: Array
+    slow: Array
+    lever: Array
+    """The change in `value` for a meter or a radian more in the reading."""
+    innovation: Array
+    """The value less that which the guess predicts."""
+    surprise: Array
+    """The size of the innovation, in its own standard deviations."""
+    meters: Array
+    """That standard deviation."""
+    has_guess: Array
+    lifted: Array
+    """For the initiator, which knows no stamps."""
+
+    def __getitem__(self, rows: Array) -> Constraints:
+        return Constraints(*(column[rows] for column in vars(self).values()))
+
+    def huber(self) -> Array:
+        return HUBER / np.maximum(self.surprise, HUBER)
+
+    def cost(self, weight: Array) -> Array:
+        """Return each reading's coefficients, where there are no slow errors."""
+        weighted = (self.jacobian * weight[..., None]).swapaxes(1, 2)
+        vector = (weighted @ self.value[..., None])[..., 0]
+        return np.concatenate([pack(weighted @ self.jacobian), vector], axis=1)
 
 
 class MeasurementModel:
-    """Weighs each measurement, with its robot's own calibration, at its own stamp."""
-
     def __init__(self, settings: Settings, motion: ConstantVelocity) -> None:
         self._motion = motion
         self.calibrate(settings)
 
     def calibrate(self, settings: Settings) -> None:
-        self._table = np.array([settings.each(name) for name in CALIBRATION], float).T
+        self._table = np.array([settings.each(name) for name in CALIBRATION], float)
         self._target_height = settings.target_height
+        self._has_slow = bool(np.nan_to_num(self._table[6:11]).any())
 
-    def weigh(self, rows: Array, owner: Array, prior: Belief, t: float, origin: Array) -> Terms:
-        """`owner` is the row of `prior`, a belief at time t, that each measurement goes to."""
-        count = len(prior.mean)
-        shapes = [STATE.coefficients], [STATE.lifted] * 2, [2]
-        terms = Terms(*(np.zeros((count, *shape)) for shape in shapes))
-        if not len(rows):
-            return terms
+    def lifetimes(self, robots: Array) -> Array:
+        """Return how long each of these robots' slow errors last."""
+        return self._table[-2:, robots].T.repeat([2 * self._motion.state.dimensions, 3], axis=1)
+
+    def linearize(self, rows: Array, prior: Belief, t: float, origin: Array) -> Constraints:
+        """`prior` is a belief at time t for each of one or more `rows`, about `origin`."""
         lead = rows['t'] - t
-        readings = self._readings(rows, owner, prior, lead, origin)
-        held = [~np.isnan(rows[name]) for name in ('range', 'bearing', 'target_x')]
-        for sensor in SENSORS:
-            mine = sensor.reads(*held)
-            if not mine.any():
-                continue
-            some, who = readings if mine.all() else readings[mine], owner[mine]
-            constraints = sensor.constraints(some)
-            cost, surprise = self._cost(constraints, some, lead[mine])
-            np.add.at(terms.cost, who, cost)
-            # The initiator knows no stamps, so it gets each reading moved up to time t.
-            moved = sensor.lifted(some, constraints) @ lift(
-                -lead[mine, None] * prior.mean[who, STATE.velocity]
-            )
-            np.add.at(terms.moments, who, moved.transpose(0, 2, 1) @ moved)
-            contradicts = surprise.max(axis=1, keepdims=True) > CONTRADICTION
-            np.add.at(terms.counts, who, surprise.shape[1] * (contradicts | [True, False]))
-        return terms
-
-    def _readings(
-        self, rows: Array, owner: Array, prior: Belief, lead: Array, origin: Array
-    ) -> Readings:
-        bias, height, range_sd, bearing_sd, position_sd = self._table[rows['robot']].T
-        stated = np.array([rows['cov_xx'], rows['cov_xy'], rows['cov_yy']]).T
-        assumed = position_sd[:, None] ** 2 * np.array([1.0, 0, 1])
-        state = np.eye(STATE.size)
-        back = state[STATE.position] + lead[:, None, None] * state[STATE.velocity]
-        return Readings(
-            at=np.array([rows['robot_x'], rows['robot_y']]).T - origin,
-            range=rows['range'] - bias,
-            rise=self._target_height - height,
-            direction=rows['robot_yaw'] + rows['bearing'],
-            point=np.array([rows['target_x'], rows['target_y']]).T - origin,
-            range_sd=range_sd,
-            bearing_sd=bearing_sd,
-            point_covariance=np.where(np.isnan(stated[:, :1]), assumed, stated),
-            guess=apply(back, prior.mean[owner]),
-            guess_covariance=back @ prior.covariance[owner] @ back.transpose(0, 2, 1),
-            has_guess=prior.located[owner],
+        readings = self._readings(rows, prior, lead, origin)
+        which, raw, lifted, placed = _read(readings)
+        if not isinstance(which, slice):
+            rows, readings, lead, prior = rows[which], readings[which], lead[which], prior[which]
+        h, value = raw[..., H], raw[..., VALUE]
+        slow, jitter = self._slow(rows, raw, placed)
+        wander = self._motion.wander(lead)[:, None] * (h * h).sum(axis=2)
+        white = raw[..., DEVIATION] ** 2 + wander + jitter
+        guessed = ((h @ readings.guess_covariance) * h).sum(axis=2)
+        meters = np.sqrt(white + guessed + (slow * slow).sum(axis=2))
+        innovation, scale = value - apply(h, readings.guess), white**-0.5
+        jacobian = np.concatenate([h, h * lead[:, None, None]], axis=2) * scale[..., None]
+        if slow.size:  # The fix takes slow errors for noise.
+            noise = np.where(scale > 0, raw[..., DEVIATION], 1e3)
+            lifted = lifted / np.sqrt(1 + (slow * slow).sum(axis=2) / noise**2)[..., None]
+        return Constraints(
+            rows,
+            placed,
+            jacobian,
+            value * scale,
+            slow * scale[..., None],
+            raw[..., ARM] * scale,
+            innovation * scale,
+            np.abs(innovation) / meters,
+            meters,
+            readings.has_guess,
+            lifted @ lift(-lead[:, None] * prior.velocity),
         )
 
-    def _cost(self, constraints: Array, readings: Readings, lead: Array) -> tuple[Array, Array]:
-        """Return each reading's coefficients, and its innovations in standard deviations."""
-        h, value = constraints[..., :-1], constraints[..., -1]
-        variance = 1 + self._motion.wander(lead)[:, None] * (h * h).sum(axis=2)
-        deviation = np.sqrt(variance + ((h @ readings.guess_covariance) * h).sum(axis=2))
-        surprise = np.abs(value - apply(h, readings.guess)) / deviation
-        weight = HUBER / np.maximum(surprise, HUBER) / variance
-        jacobian = np.concatenate([h, h * lead[:, None, None]], axis=2)
-        weighted = (jacobian * weight[..., None]).transpose(0, 2, 1)
-        return np.concatenate([pack(weighted @ jacobian), apply(weighted, value)], axis=1), surprise
+    def _readings(self, rows: Array, prior: Belief, lead: Array, origin: Array) -> Readings:
+        state, own = self._motion.state, self._table[:6, rows['robot']]
+        range_bias, bearing_bias, height, range_sd, bearing_sd, position_sd = own
+        count, axes = len(rows), 'xyz'[: state.dimensions]
+        height = _stated(rows['robot_z'], height)
+        at = [rows['robot_x'], rows['robot_y'], height][: state.dimensions]
+        flat = state.dimensions == 2
+        covariance = position_sd[:, None, None] ** 2 * np.eye(state.dimensions)
+        if not np.isnan(rows['cov_xx']).all():
+            stated = np.array([[rows[f'cov_{pair}'] for pair in line] for line in COVARIANCE]).T
+            covariance = _stated(stated[:, state.position, state.position], covariance)
+        same, slow = np.eye(state.size), self._slow_deviations(rows)
+        back = same[state.position] + lead[:, None, None] * same[state.velocity]
+        return Readings(
+            at=np.array(at).T - origin,
+            range=rows['range'] - range_bias,
+            rise=(self._target_height - height) * flat,
+            direction=rows['robot_yaw'] + rows['bearing'] - bearing_bias,
+            elevation=np.zeros(count) if flat else rows['elevation'],
+            point=np.array([rows[f'target_{axis}'] for axis in axes]).T - origin,
+            range_sd=_stated(rows['range_sd'], range_sd),
+            bearing_sd=bearing_sd,
+            point_covariance=covariance,
+            guess=apply(back, prior.mean),
+            guess_covariance=back @ prior.covariance @ back.swapaxes(1, 2),
+            has_guess=prior.located,
+            slack=np.zeros(count)
+            if slow is None
+            else slow[0] + slow[3] + (slow[1] + slow[4]) * rows['range'],
+        )
+
+    def _slow_deviations(self, rows: Array) -> Array | None:
+        """Return those of a range, a bearing, a position, a pose and a heading, if any is not 0."""
+        if not (self._has_slow or (np.fmax(rows['robot_sd'], rows['robot_yaw_sd']) > 0).any()):
+            return None
+        own = self._table[6:11, rows['robot']]
+        own[3:] = np.nan_to_num(
+            _stated(own[3:], np.array([rows['robot_sd'], rows['robot_yaw_sd']]))
+        )
+        return own
+
+    def _slow(self, rows: Array, raw: Array, placed: Array) -> tuple[Array, Array | float]:
+        """Return the meters that each slot moves by for each slow error, and the pose's jitter.
+
+        The errors are those of the polar slots, of a position's axes, and of x, y and the heading.
+        """
+        count, slots, _ = raw.shape
+        if (deviations := self._slow_deviations(rows)) is None:
+            return np.zeros((count, slots, 0)), 0.0
+        ranged, aimed, position, moved, turned = deviations
+        moved, turned = moved * ~placed, turned * ~placed  # A position states its whole covariance.
+        slow, each = np.zeros((count, slots, 2 * slots + 3)), np.arange(slots)
+        polar = np.array([ranged, aimed, aimed][:slots]).T * ~placed[:, None]
+        slow[:, each, each] = raw[..., ARM] * polar
+        slow[..., slots:-3] = raw[..., H] * (position * placed)[:, None, None]
+        slow[..., -3:-1] = raw[..., :2] * moved[:, None, None]
+        slow[:, 1, -1] = raw[:, 1, ARM] * turned
+        return slow, JITTER * (slow[..., -3:] ** 2).sum(axis=2)
 
 
 def lift(offset: Array) -> Array:
-    """Return the maps from (x, y, x² + y², 1) to the same for each position less `offset`."""
-    maps = np.tile(np.eye(STATE.lifted), (len(offset), 1, 1))
+    """Return the maps from (x, ‖x‖², 1) to the same for each position less `offset`."""
+    count, dimensions = offset.shape
+    maps = np.empty((count, dimensions + 2, dimensions + 2))
+    maps[:] = np.eye(dimensions + 2)
     maps[:, :-2, -1] = -offset
     maps[:, -2, :-2] = -2 * offset
     maps[:, -2, -1] = (offset * offset).sum(axis=1)
     return maps
+
+
+def _stated(values: Array, otherwise: Array) -> Array:
+    return np.where(np.isnan(values), otherwise, values)
+
+
+def _read(readings: Readings) -> tuple[Array | slice, Array, Array, Array]:
+    """Return which readings each sensor reads, its constraints, their lifted form, and `placed`."""
+    ranged, aimed = ~np.isnan(readings.range), ~np.isnan(readings.direction)
+    placed = ~np.isnan(readings.point[:, 0])
+    seen = ranged & aimed & ~np.isnan(readings.elevation)
+    parts = []
+    for sensor in SENSORS:
+        if (mine := sensor.reads(ranged, aimed, seen, placed)).any():
+            some = readings if mine.all() else readings[mine]
+            raw = sensor.constraints(some)
+            kind = np.full(len(raw), mine is placed)
+            parts.append((np.flatnonzero(mine), raw, sensor.lifted(some, raw), kind))
+    if len(parts) == 1 and len(parts[0][0]) == len(placed):
+        return slice(None), *parts[0][1:]
+    which, raw, lifted, kind = map(np.concatenate, zip(*parts, strict=True))
+    return which, raw, lifted, kind

@@ -57,10 +57,10 @@ def sees_target(rows: Array) -> Array:
     return ~(np.isnan(rows['range']) & np.isnan(rows['bearing']) & np.isnan(rows['target_x']))
 
 
-def place_of(row: Any) -> Array:
+def place_of(row: Any, dimensions: int = 2) -> Array:
     """Return a point of the map that a row speaks of: the target's, or else the robot's."""
     side = 'robot' if np.isnan(row['target_x']) else 'target'
-    return np.array([row[f'{side}_x'], row[f'{side}_y']])
+    return np.nan_to_num([row[f'{side}_{axis}'] for axis in 'xyz'[:dimensions]])
 
 
 def says_unknown(xx: Any, yy: Any) -> Any:

@@ -8,19 +8,24 @@ import numpy as np
 
 from pcadmm_ros.core.arrays import Array, apply
 from pcadmm_ros.tracking.belief import coefficients_of, information_of
-from pcadmm_ros.tracking.state import STATE
+from pcadmm_ros.tracking.state import STATES
 
 
 class ConstantVelocity:
     """Constant velocity, with white acceleration of spectral density `noise`."""
 
-    def __init__(self, noise: float) -> None:
+    def __init__(self, noise: float, dimensions: int = 2) -> None:
         self.noise = noise
+        self.state = STATES[dimensions]
 
     def predict(self, cost: Array, seconds: float) -> Prediction:
         """Move convex costs forward in time."""
-        back, unit_noise = _matrices(seconds)
-        return Prediction(cost, back, self.noise * unit_noise)
+        return Prediction(cost, *self.matrices(seconds))
+
+    def matrices(self, seconds: float) -> tuple[Array, Array]:
+        """Return F⁻¹ and Q."""
+        back, unit_noise = _matrices(seconds, self.state.dimensions)
+        return back, self.noise * unit_noise
 
     def wander(self, seconds: Array) -> Array:
         """Return the variance of the position about a straight path after `seconds`, per axis."""
@@ -36,21 +41,22 @@ class Prediction:
 
     def __init__(self, cost: Array, back: Array, noise: Array) -> None:
         """`back` is F⁻¹ and `noise` is Q."""
+        size = len(back)
         carried = information_of(cost) @ back
-        self._gain = np.linalg.inv(np.eye(STATE.size) + back.T @ carried @ noise) @ back.T
-        vector = apply(self._gain, cost[:, STATE.vector])
+        self._gain = np.linalg.inv(np.eye(size) + back.T @ carried @ noise) @ back.T
+        vector = apply(self._gain, cost[:, -size:])
         self._lead = vector @ (back @ noise).T
         self.cost = coefficients_of(self._gain @ carried, vector)
 
     def departures(self, change: Array, rows: Array | slice = slice(None)) -> Array:
         """Move small departures from the costs of `rows`: L δY Lᵀ and L (δy − δY F⁻¹ Q y⁺)."""
         gain, matrix = self._gain[rows], information_of(change)
-        vector = apply(gain, change[:, STATE.vector] - apply(matrix, self._lead[rows]))
+        vector = apply(gain, change[:, -gain.shape[1] :] - apply(matrix, self._lead[rows]))
         return coefficients_of(gain @ matrix @ gain.swapaxes(1, 2), vector)
 
 
 @lru_cache(maxsize=32)
-def _matrices(dt: float) -> tuple[Array, Array]:
+def _matrices(dt: float, dimensions: int) -> tuple[Array, Array]:
     back = np.array([[1, -dt], [0, 1]])
     noise = np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
-    return np.kron(back, np.eye(STATE.dimensions)), np.kron(noise, np.eye(STATE.dimensions))
+    return np.kron(back, np.eye(dimensions)), np.kron(noise, np.eye(dimensions))

@@ -1,8 +1,13 @@
 """Sensor models: each turns its readings into linear constraints on the target's position.
 
-A *constraint* is (h_x, h_y, value), scaled so that ⟨h, position⟩ − value has unit variance.
-A *lifted* constraint is (h_x, h_y, h_q, −value) on (x, y, q = x² + y², 1); it holds without
-any guess of the position, which is what starts a track. A new sensor is one class in `SENSORS`.
+A reading has a slot for each dimension: range, bearing and elevation, or the axes of a position.
+A *constraint* is (h, value, deviation, arm): ⟨h, position⟩ is `value`, give or take `deviation`,
+in meters, and `arm` is the meters in a unit of the reading. An empty slot's deviation is infinite.
+
+A *lifted* constraint is on (position, its squared length, 1), and has unit variance. It holds
+without any guess of the position, which is what starts a track.
+
+A new sensor is one class in `SENSORS`.
 """
 
 from __future__ import annotations
@@ -12,10 +17,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pcadmm_ros.core.arrays import Array
+from pcadmm_ros.core.arrays import Array, apply
 
 TINY = 1e-6  # m; stands in for a distance of zero.
 USUAL_DISTANCE = 5.0  # m; weighs a bearing while the target's distance is unknown.
+H, VALUE, DEVIATION, ARM = slice(-3), -3, -2, -1
 
 
 @dataclass(frozen=True)
@@ -24,105 +30,117 @@ class Readings:
 
     at: Array  # Where the sensor was.
     range: Array
-    rise: Array  # Of the target above the sensor.
+    rise: Array  # In the plane, of the target above the sensor.
     direction: Array  # The bearing, from the frame's x axis.
+    elevation: Array  # In the plane, 0.
     point: Array
     range_sd: Array
     bearing_sd: Array
-    point_covariance: Array  # xx, xy, yy
+    point_covariance: Array
     guess: Array
     guess_covariance: Array
     has_guess: Array
+    slack: Array  # How far its slow errors may move a point that is seen.
 
     def __getitem__(self, rows: Array) -> Readings:
         return Readings(*(column[rows] for column in vars(self).values()))
 
+    def ray(self) -> Array:
+        """Return the axes of each reading: along it, to its left, and up from it."""
+        return _axes(self.direction, np.nan_to_num(self.elevation), self.at.shape[1])
+
 
 class Sensor(ABC):
     @abstractmethod
-    def reads(self, ranged: Array, aimed: Array, placed: Array) -> Array:
-        """Pick this sensor's rows, given which have a range, a bearing and a position."""
+    def reads(self, ranged: Array, aimed: Array, seen: Array, placed: Array) -> Array:
+        """Pick this sensor's rows, given which have a range, a bearing, all that makes a point in
+        the sensor's frame, and a position."""
 
     @abstractmethod
     def constraints(self, readings: Readings) -> Array:
-        """Linearize about the guess; shape (readings, constraints of each, 3)."""
+        """Linearize about the guess; shape (readings, slots, dimensions + 3)."""
 
     def lifted(self, readings: Readings, constraints: Array) -> Array:
-        """Shape (readings, constraints of each, 4)."""
-        return constraints @ _LIFT
-
-
-_LIFT = np.array([[1.0, 0, 0, 0], [0, 1, 0, 0], [0, 0, 0, -1]])
+        """Shape (readings, slots, dimensions + 2)."""
+        return _lift(constraints[..., H], constraints[..., VALUE], constraints[..., DEVIATION])
 
 
 class Range(Sensor):
-    def reads(self, ranged: Array, aimed: Array, placed: Array) -> Array:
-        return ranged & ~aimed
+    def reads(self, ranged: Array, aimed: Array, seen: Array, placed: Array) -> Array:
+        return ranged & ~seen
 
     def constraints(self, readings: Readings) -> Array:
-        sight = _Sight(readings.at, readings.guess)
-        _, across = sight.variances(readings.guess_covariance)
+        sight = _Sight(readings, readings.guess)
+        across = sight.variances()[:, 1:]
         # The circle is not its tangent: the vaguer the guess, the less a range is trusted.
-        curvature = 0.5 * across**2 / (sight.distance**2 + readings.rise**2)
-        return (sight.range(readings, curvature) * readings.has_guess[:, None])[:, None]
+        sight.range(0.5 * (across**2).sum(axis=1) / sight.slant**2)
+        return sight.of_those_with_a_guess()
 
     def lifted(self, readings: Readings, constraints: Array) -> Array:
-        x, y = readings.at.T
-        constant = x**2 + y**2 + readings.rise**2 - readings.range**2
+        count, dimensions = readings.at.shape
+        rows = np.zeros((count, dimensions, dimensions + 2))
+        rows[:, 0, :-2], rows[:, 0, -2] = -2 * readings.at, 1
+        rows[:, 0, -1] = (readings.at**2).sum(axis=1) + readings.rise**2 - readings.range**2
         deviation = readings.range_sd * (2 * np.abs(readings.range) + readings.range_sd)
-        return (np.array([-2 * x, -2 * y, np.ones_like(x), constant]) / deviation).T[:, None]
+        return rows / deviation[:, None, None]
 
 
 class Bearing(Sensor):
-    def reads(self, ranged: Array, aimed: Array, placed: Array) -> Array:
-        return aimed & ~ranged
+    def reads(self, ranged: Array, aimed: Array, seen: Array, placed: Array) -> Array:
+        return aimed & ~seen
 
     def constraints(self, readings: Readings) -> Array:
-        sight = _Sight(readings.at, readings.guess)
-        along, across = sight.variances(readings.guess_covariance)
-        curvature = along * across / sight.distance**2
-        return (sight.bearing(readings, curvature) * readings.has_guess[:, None])[:, None]
+        sight = _Sight(readings, readings.guess)
+        variances = sight.variances()
+        sight.angles(variances[:, :1] * variances[:, 1:] / sight.distance[:, None] ** 2)
+        return sight.of_those_with_a_guess()
 
     def lifted(self, readings: Readings, constraints: Array) -> Array:
-        guessed = np.hypot(*(readings.guess - readings.at).T) * readings.has_guess
-        deviation = readings.bearing_sd * np.maximum(guessed, USUAL_DISTANCE)
-        normal_x, normal_y = -np.sin(readings.direction), np.cos(readings.direction)
-        value = normal_x * readings.at[:, 0] + normal_y * readings.at[:, 1]
-        return (np.array([normal_x, normal_y, value]) / deviation).T[:, None] @ _LIFT
+        guessed = np.linalg.norm(readings.guess - readings.at, axis=1) * readings.has_guess
+        axes = readings.ray()
+        deviation = np.full(axes.shape[:2], np.inf)
+        deviation[:, 1:] = (readings.bearing_sd * np.maximum(guessed, USUAL_DISTANCE))[:, None]
+        deviation[np.isnan(readings.elevation), 2:] = np.inf
+        return _lift(axes, apply(axes, readings.at), deviation)
 
 
 class RangeBearing(Sensor):
     """Linearized about the guess where that is good, and otherwise about the point seen."""
 
-    def reads(self, ranged: Array, aimed: Array, placed: Array) -> Array:
-        return ranged & aimed
+    def reads(self, ranged: Array, aimed: Array, seen: Array, placed: Array) -> Array:
+        return seen
 
     def constraints(self, readings: Readings) -> Array:
         flat = np.sqrt(np.maximum(np.maximum(readings.range, 0) ** 2 - readings.rise**2, TINY))
-        ray = np.array([np.cos(readings.direction), np.sin(readings.direction)])
-        seen = readings.at + (flat * ray).T
-        spread = readings.guess_covariance[:, 0, 0] + readings.guess_covariance[:, 1, 1]
-        noise = readings.range_sd + readings.bearing_sd * flat
-        good = (spread < np.minimum(0.5 * readings.range_sd, 0.1 * flat) ** 2) & (
-            np.hypot(*(seen - readings.guess).T) < np.minimum(5 * noise, flat)
+        seen = readings.at + flat[:, None] * readings.ray()[:, 0]
+        spread = readings.guess_covariance.trace(0, 1, 2)
+        noise = readings.range_sd + readings.bearing_sd * flat + readings.slack
+        # Slow errors are told from motion by how the slopes change, so noise must not turn those.
+        sharp = np.minimum(
+            0.5 * readings.range_sd + 2 * readings.slack, 0.1 * flat + readings.slack
         )
-        sight = _Sight(readings.at, np.where(good[:, None], readings.guess, seen))
+        good = (spread < sharp**2) & (
+            ((seen - readings.guess) ** 2).sum(axis=1) < np.minimum(5 * noise, flat) ** 2
+        )
+        sight = _Sight(readings, np.where(good[:, None], readings.guess, seen))
+        sight.range(0.0)
         # At a range of zero a bearing does not pin the target any better than this.
-        floor = (readings.range_sd * readings.bearing_sd) ** 2
-        return np.stack([sight.range(readings, 0.0), sight.bearing(readings, floor)], axis=1)
+        floor = readings.range_sd * readings.bearing_sd + 0.3 * readings.slack**2 / (
+            flat + readings.slack
+        )
+        sight.angles(floor[:, None] ** 2)
+        return sight.constraints
 
 
 class Position(Sensor):
-    def reads(self, ranged: Array, aimed: Array, placed: Array) -> Array:
+    def reads(self, ranged: Array, aimed: Array, seen: Array, placed: Array) -> Array:
         return placed
 
     def constraints(self, readings: Readings) -> Array:
-        xx, xy, yy = readings.point_covariance.T
-        x, y = readings.point.T
-        one, slope = np.ones_like(x), xy / xx
-        first = np.array([one, 0 * one, x]) / np.sqrt(xx)
-        second = np.array([-slope, one, y - slope * x]) / np.sqrt(yy - slope * xy)
-        return np.stack([first.T, second.T], axis=1)
+        variances, axes = np.linalg.eigh(readings.point_covariance)
+        axes, deviations = axes.swapaxes(1, 2), np.sqrt(np.maximum(variances, TINY**2))
+        rest = [apply(axes, readings.point), deviations, np.ones_like(deviations)]
+        return np.concatenate([axes, np.stack(rest, axis=2)], axis=2)
 
 
 SENSORS: tuple[Sensor, ...] = (Range(), Bearing(), RangeBearing(), Position())
@@ -131,29 +149,61 @@ SENSORS: tuple[Sensor, ...] = (Range(), Bearing(), RangeBearing(), Position())
 class _Sight:
     """The line from each sensor to the point about which its reading is linearized."""
 
-    def __init__(self, at: Array, point: Array) -> None:
-        self._point_x, self._point_y = point.T
-        x, y = (point - at).T
-        self.distance = np.maximum(np.hypot(x, y), TINY)
-        self._x, self._y = x / self.distance, y / self.distance
+    def __init__(self, readings: Readings, point: Array) -> None:
+        self._readings, self._point = readings, point
+        count, dimensions = point.shape
+        offset = point - readings.at
+        self._flat = np.maximum(np.hypot(offset[:, 0], offset[:, 1]), TINY)
+        up = offset[:, 2] if dimensions == 3 else 0.0
+        self.distance = np.hypot(self._flat, up)
+        self.slant = np.hypot(self.distance, readings.rise)
+        self._direction = np.arctan2(offset[:, 1], offset[:, 0])
+        self._elevation = np.arctan2(up, self._flat)
+        self.constraints = np.zeros((count, dimensions, dimensions + 3))
+        self.constraints[..., H] = _axes(self._direction, self._elevation, dimensions)
+        self.constraints[..., DEVIATION] = np.inf
 
-    def variances(self, covariance: Array) -> tuple[Array, Array]:
+    def variances(self) -> Array:
         """Return the variance of the guess along the line and across it."""
-        xx, xy, yy = covariance[:, 0, 0], covariance[:, 0, 1], covariance[:, 1, 1]
-        along = xx * self._x**2 + 2 * xy * self._x * self._y + yy * self._y**2
-        return along, xx + yy - along
+        axes = self.constraints[..., H]
+        return ((axes @ self._readings.guess_covariance) * axes).sum(axis=2)
 
-    def range(self, readings: Readings, extra_variance: Array | float) -> Array:
-        slant = np.hypot(self.distance, readings.rise)
-        slope = self.distance / slant
-        variance = readings.range_sd**2 + extra_variance
-        return self._constraint(slope * self._x, slope * self._y, readings.range - slant, variance)
+    def range(self, extra_variance: Array | float) -> None:
+        readings, slot = self._readings, self.constraints[:, 0]
+        slot[:, H] *= (self.distance / self.slant)[:, None]
+        slot[:, VALUE] = readings.range - self.slant + (slot[:, H] * self._point).sum(axis=1)
+        slot[:, DEVIATION], slot[:, ARM] = np.sqrt(readings.range_sd**2 + extra_variance), 1
 
-    def bearing(self, readings: Readings, extra_variance: Array | float) -> Array:
-        turn = (readings.direction - np.arctan2(self._y, self._x) + np.pi) % (2 * np.pi) - np.pi
-        variance = (readings.bearing_sd * self.distance) ** 2 + extra_variance
-        return self._constraint(-self._y, self._x, turn * self.distance, variance)
+    def angles(self, extra_variance: Array) -> None:
+        readings, slots = self._readings, self.constraints[:, 1:]
+        turn = (readings.direction - self._direction + np.pi) % (2 * np.pi) - np.pi
+        variance = (readings.bearing_sd * self.distance)[:, None] ** 2 + extra_variance
+        slots[..., VALUE] = apply(slots[..., H], self._point)
+        slots[..., DEVIATION] = np.sqrt(variance)
+        slots[:, 0, VALUE] += turn * self._flat
+        slots[:, 0, ARM] = self._flat
+        if slots.shape[1] > 1:
+            slots[:, 1, VALUE] += (
+                np.nan_to_num(readings.elevation - self._elevation) * self.distance
+            )
+            slots[:, 1, ARM] = self.distance
+            slots[np.isnan(readings.elevation), 1, DEVIATION] = np.inf
 
-    def _constraint(self, h_x: Array, h_y: Array, residual: Array, variance: Array) -> Array:
-        value = residual + h_x * self._point_x + h_y * self._point_y
-        return (np.array([h_x, h_y, value]) / np.sqrt(variance)).T
+    def of_those_with_a_guess(self) -> Array:
+        self.constraints[~self._readings.has_guess, :, DEVIATION] = np.inf
+        return self.constraints
+
+
+def _axes(direction: Array, elevation: Array, dimensions: int) -> Array:
+    cos, sin = np.cos(direction), np.sin(direction)
+    if dimensions == 2:
+        return np.array([[cos, -sin], [sin, cos]]).T
+    level, up = np.cos(elevation), np.sin(elevation)
+    columns = [[level * cos, -sin, -up * cos], [level * sin, cos, -up * sin], [up, 0 * up, level]]
+    return np.array(columns).T
+
+
+def _lift(h: Array, value: Array, deviation: Array) -> Array:
+    rows = np.zeros((*value.shape, h.shape[2] + 2))
+    rows[..., :-2], rows[..., -1] = h, -value
+    return rows / deviation[..., None]

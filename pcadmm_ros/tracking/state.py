@@ -1,5 +1,12 @@
 """What a target's state consists of. Every size and place in the tracker's arrays is from here."""
 
+from __future__ import annotations
+
+import numpy as np
+
+SPEED_VARIANCE = 100.0  # (m/s)², of a target that has not been seen.
+UNKNOWN_VARIANCE = 1e7  # m²; a position as vague as this is no position.
+
 
 class State:
     """A position and a velocity, in that order.
@@ -16,6 +23,11 @@ class State:
         self.matrix, self.vector = slice(triangle), slice(triangle, self.coefficients)
         self.lifted = dimensions + 2
         """The size of (position, its squared length, 1), in which even a range is linear."""
+        self.blank_covariance = np.diag(np.repeat([UNKNOWN_VARIANCE, SPEED_VARIANCE], dimensions))
+        # Exactly no information on position, or the origin of the frame would attract the estimate.
+        self.blank_information = np.diag(np.repeat([0.0, 1 / SPEED_VARIANCE], dimensions))
 
 
-STATE = State(2)
+STATES = {dimensions: State(dimensions) for dimensions in (2, 3)}
+BY_WIDTH = {state.coefficients: state for state in STATES.values()}
+"""The state that a row of this many coefficients is about."""

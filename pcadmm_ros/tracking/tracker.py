@@ -2,52 +2,28 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from pcadmm_ros.core.arrays import Array
+from pcadmm_ros.core.arrays import Array, sum_by
 from pcadmm_ros.core.averaging import AdmmAveraging, Averaging
-from pcadmm_ros.core.links import Links
-from pcadmm_ros.core.solver import Solver
-from pcadmm_ros.core.steps import step_time
 from pcadmm_ros.settings import Settings
-from pcadmm_ros.tracking import initiator
+from pcadmm_ros.tracking.base import Filter
 from pcadmm_ros.tracking.belief import Belief, shifted
-from pcadmm_ros.tracking.fleet_size import EPOCH, FleetSize
+from pcadmm_ros.tracking.estimates import NEVER, Estimates
 from pcadmm_ros.tracking.fusion import Fusion
-from pcadmm_ros.tracking.measurement_model import MeasurementModel, Terms
-from pcadmm_ros.tracking.measurements import measurements, place_of, sees_target
-from pcadmm_ros.tracking.motion import ConstantVelocity
-from pcadmm_ros.tracking.state import STATE
+from pcadmm_ros.tracking.initiator import Initiator
+from pcadmm_ros.tracking.measurements import place_of
+from pcadmm_ros.tracking.sensing import Sensing
+from pcadmm_ros.tracking.state import STATES
+from pcadmm_ros.tracking.tally import Tally
 
-NEVER = -1e12  # s
-GRID = 256.0  # m; the origin of the arithmetic stays on this grid, near the target.
-MAX_LATENESS = 2.0  # s, beyond a period; older measurements are refused.
-WIDTH = STATE.coefficients
-ORIGIN, MOMENTS = STATE.position, slice(STATE.dimensions, STATE.dimensions + initiator.WIDTH)
-FLEET_SIZE = slice(MOMENTS.stop, None)
-# The fraction of the first word of FLEET_SIZE, which the first release drops and sends as 0.
+# The fraction of the first word of the fleet's bits, which the first release drops and sends as 0.
 CARRIES_Z, PREDICTS_EARLY = 0.25, 0.5
 
 
-@dataclass(frozen=True)
-class Estimates:
-    """Each robot's estimate of the target at time t, in the shared frame."""
-
-    t: float
-    state: Array
-    """x, y, vx, vy"""
-    covariance: Array
-    located: Array
-    """False while a robot has no idea where the target is."""
-    measured_at: Array
-    """The newest stamp of any robot's measurement that it has heard of."""
-
-
-class Tracker(Solver[Estimates]):
+class Tracker(Filter[Estimates]):
     """Robot i's cost is its prior plus N times its own measurements since the last step.
 
     The mean of these costs is that of a central filter. They are quadratic, so the rounds run
@@ -58,100 +34,67 @@ class Tracker(Solver[Estimates]):
     The prediction moves the cost and z on to the next step, and the prediction rounds work there.
     """
 
-    x_width = WIDTH + 1  # The last value is `measured_at`.
-
     def __init__(
         self, members: Sequence[int], settings: Settings, averaging: type[Averaging] = AdmmAveraging
     ) -> None:
-        super().__init__(members)
-        count = len(members)
-        self._settings = settings
-        motion = ConstantVelocity(settings.process_noise)
-        self.model = MeasurementModel(settings, motion)
-        self._averaging = averaging(self.links, WIDTH, settings)
+        count, state = len(members), STATES[settings.dimensions]
+        self._initiator = Initiator(count, settings.period, state)
+        super().__init__(members, settings, self._initiator.notes().shape[1] + 1)
+        self._ballot = self._bits - 1
+        self._averaging = averaging(self.links, state.coefficients, settings)
+        self.x_width = state.coefficients + 1  # The last value is `measured_at`.
         self.s_width = self._averaging.s_width
-        self._fusion = Fusion(self._averaging, motion, count)
-        self._initiator = initiator.Initiator(count, settings.period)
-        self.fleet_size = FleetSize(members, len(settings.robots))
-        self.row_of: Array = np.zeros(len(settings.robots), int)
-        """The row that takes each robot's measurements."""
-        self.row_of[list(members)] = np.arange(count)
-        self.used: Array = np.zeros(count, int)
-        self.refused: dict[int, Counter[str]] = defaultdict(Counter)
-        self._waiting = measurements()
-        self._step: int | None = None
-        self._t = 0.0
-        self.origin: Array = np.zeros(STATE.dimensions)
+        self._fusion = Fusion(self._averaging, self._motion, count)
+        self.tally = Tally(count, state.dimensions)
+        self._sense(np.sort(members))
         self._measured_at = self._measured_before = np.full((count, 1), NEVER)
         self._hinted = np.full(count, settings.target_start is not None)
         self._early = False
         """Whether this step's prediction rounds are on the predicted cost."""
         self._ahead = 0
         """Steps by which the cost has been predicted."""
-        self.notes = self._write_notes()
-        self._theirs: Array = np.zeros((0, self.notes.shape[1]))
-        self._their_step: Array = np.zeros(0, int)
+        self._publish_notes()
 
     def feed(self, rows: Array) -> None:
-        """Queue screened measurements; each is used in the first step at or after its stamp."""
-        self._waiting = np.concatenate([self._waiting, rows]) if len(self._waiting) else rows
+        lone = len(self.members) == len(self.sensing.robots) == 1
+        if lone and (rows['robot'] != self.members[0]).any():  # It is a central filter.
+            self._sense(np.arange(len(self.row_of)))
+        super().feed(rows)
 
-    def connect(self, links: Links) -> None:
-        silence = np.zeros((len(links), self.notes.shape[1]))
-        self._theirs = links.carry(self.links, self._theirs, silence)
-        self._their_step = links.carry(self.links, self._their_step, np.zeros(len(links), int))
-        super().connect(links)
-        self._tune()
+    def suspicion(self, robot: int) -> str:
+        return self.sensing.diagnosis.now(int(self.sensing.robots.searchsorted(robot)))
+
+    def suspects(self) -> dict[int, str]:
+        lasting = self.sensing.diagnosis.lasting()
+        return {int(self.sensing.robots[sensor]): reason for sensor, reason in lasting.items()}
 
     def observe(self, t: float) -> None:
-        period = self._settings.period
-        step = round(t / period)
-        last_step = step if self._step is None else self._step
-        self._step, self._t = step, step_time(step, period)
+        period, (step, last_step) = self._settings.period, self._begin(t)
         self._predict(step - last_step - self._ahead)
         prior = Belief.minimizing(self._fusion.cost())
         replaced, rows = ~prior.located, self._due()
         moved = self._recenter(prior, rows)
-        self.fleet_size.advance(step, self.links, self._theirs[:, FLEET_SIZE], self._their_step)
-        if step // EPOCH != last_step // EPOCH:
-            self._tune()
-        self._initiator.advance(
-            step - last_step,
-            self.links,
-            self._theirs[:, MOMENTS],
-            self._offsets(),
-            last_step - self._their_step,
-            (step - last_step) * period * prior.mean[:, STATE.velocity],
-        )
-        self._terms = self._weigh(rows, prior)
-        self._initiator.add(self._terms.moments, self._terms.counts)
-        owner = self.row_of[rows['robot']]
-        started = self._initiator.mend(prior, self._count(rows, owner))
-        started |= self._take_hint(prior, owner)
-        if started.any():
-            self._terms = self._weigh(rows, prior)
-        self._correct(prior, rows, replaced | started | ~prior.located, moved)
+        self._spread_notes(step, last_step, prior)
+        self.sensing.predict(min((step - last_step) * period, 1e3), prior, moved)
+        replaced |= self.sensing.search.loosen(prior, self.tally)
+        costs, started = self._measure(rows, prior)
+        self._correct(prior, costs, replaced | started | ~prior.located, moved)
         # A neighbor of the first release would take a predicted cost for the present one.
         self._early, self._ahead = bool(self._can(CARRIES_Z).all()), 0
-        self.notes = self._write_notes()
-
-    def hear(self, notes: Array, heard: Array | None, age: Array) -> None:
-        rows = slice(None) if heard is None else heard
-        self._theirs[rows] = notes[rows]
-        self._their_step[rows] = (self._step or 0) - age[rows]
+        self._publish_notes()
 
     def restate(self, x: Array, s: Array, age: Array, predicting: Array) -> tuple[Array, Array]:
         offsets = self._offsets()
         if offsets.any():
-            x = np.concatenate([shifted(x[:, :WIDTH], offsets), x[:, WIDTH:]], axis=1)
+            x = np.concatenate([shifted(x[:, :-1], offsets), x[:, -1:]], axis=1)
             s = shifted(s, offsets) if s.size else s
         late = age + self._ahead - (predicting & self._can(PREDICTS_EARLY))
         if late.any():
             x, s = x.copy(), s * (self._can(CARRIES_Z) | (age == 0))[:, None]
             for steps in set(late.tolist()) - {0}:
                 rows = late == steps
-                x[rows, :WIDTH], s[rows] = self._fusion.forward(
-                    x[rows, :WIDTH], s[rows], steps * self._settings.period
+                x[rows, :-1], s[rows] = self._fusion.forward(
+                    x[rows, :-1], s[rows], steps * self._settings.period
                 )
         return x, s
 
@@ -160,15 +103,17 @@ class Tracker(Solver[Estimates]):
         return np.concatenate([x, self._measured_at], axis=1), s
 
     def receive(self, x: Array, s: Array, heard: Array | None) -> None:
-        self._averaging.receive(x[:, :WIDTH], s, heard)
-        stamps = x[:, WIDTH:] if heard is None else np.where(heard[:, None], x[:, WIDTH:], NEVER)
+        self._averaging.receive(x[:, :-1], s, heard)
+        stamps = x[:, -1:] if heard is None else np.where(heard[:, None], x[:, -1:], NEVER)
         self._measured_at = self.links.merge(np.maximum, self._measured_at, stamps)
 
     def answer(self) -> Estimates:
         belief = Belief.minimizing(self._fusion.cost())
-        belief.mean[:, STATE.position] += self.origin
+        belief.position[:] += self.origin
+        located, axes = belief.located, np.arange(self._state.dimensions)
+        belief.covariance[:, axes, axes] += np.minimum(self.tally.doubt, 1e6)[:, None]
         stamps = self._measured_at[:, 0].copy()
-        return Estimates(self._t, belief.mean, belief.covariance, belief.located, stamps)
+        return Estimates(self._t, belief.mean, belief.covariance, located, stamps)
 
     def predict(self) -> None:
         if self._early and self._settings.prediction_rounds:
@@ -176,8 +121,8 @@ class Tracker(Solver[Estimates]):
             self._ahead = 1
 
     def disagreement(self, x: Array) -> Array:
-        ours, theirs = Belief.minimizing(self._fusion.cost()), Belief.minimizing(x[:, :WIDTH])
-        distance = np.hypot(*(theirs.mean - ours.mean[self.links.owner])[:, STATE.position].T)
+        ours, theirs = Belief.minimizing(self._fusion.cost()), Belief.minimizing(x[:, :-1])
+        distance = np.linalg.norm(theirs.position - ours.position[self.links.owner], axis=1)
         return distance * (theirs.located & ours.located[self.links.owner])
 
     def _tune(self) -> None:
@@ -188,55 +133,76 @@ class Tracker(Solver[Estimates]):
         if steps > 0:
             self._fusion.predict(steps * self._settings.period, self._can(CARRIES_Z))
 
-    def _weigh(self, rows: Array, prior: Belief) -> Terms:
-        return self.model.weigh(rows, self.row_of[rows['robot']], prior, self._t, self.origin)
+    def _sense(self, robots: Array) -> None:
+        self.sensing = Sensing(robots, self.row_of[robots], self.model, self._motion)
 
-    def _correct(self, prior: Belief, rows: Array, replaced: Array, moved: Array) -> None:
-        measured = self.fleet_size.count[:, None] * self._terms.cost
-        self._fusion.correct(prior.cost(), measured, replaced, moved)
+    def _spread_notes(self, step: int, last_step: int, prior: Belief) -> None:
+        links, theirs, heard_at = self.links, self._theirs, self._their_step
+        self._count_fleet(step)
+        self.tally.advance(step, links, theirs[:, self._ballot] * self._can(CARRIES_Z), heard_at)
+        self._initiator.advance(
+            step - last_step,
+            links,
+            theirs[:, self._state.dimensions : self._ballot],
+            self._offsets(),
+            last_step - heard_at,
+            (step - last_step) * self._settings.period * prior.velocity,
+        )
 
-    def _count(self, rows: Array, owner: Array) -> Array:
-        """Note the new readings. Return which robots have heard of any since the last step."""
-        np.add.at(self.used, owner, 1)
-        np.maximum.at(self._measured_at[:, 0], owner, rows['t'])
+    def _measure(self, rows: Array, prior: Belief) -> tuple[Array, Array]:
+        """Return each sensor's cost, and the rows where a track has just started in `prior`."""
+        sensing, owner = self.sensing, self.row_of[rows['robot']]
+        if not len(rows):
+            started = self._mend(prior, owner)
+            sensing.trust.rest(self.tally)
+            return np.zeros((len(sensing.rows), self._state.coefficients)), started
+        constraints = self.model.linearize(rows, prior[owner], self._t, self.origin)
+        sensor = sensing.of(constraints)
+        stray = sensing.trust.screen(constraints, sensor)
+        credit = sensing.search.credit(constraints, sensor, self.tally)
+        good = ~stray & ~sensing.trust.outvoted[sensor]
+        # Each sensor has one say in the fix, however often it reads.
+        share = credit * good / np.maximum(np.bincount(sensor, good), 1)[sensor]
+        self._initiator.add(constraints.lifted, share, sensing.rows[sensor], prior)
+        stamps = constraints.rows['t'][good]
+        np.maximum.at(self._measured_at[:, 0], sensing.rows[sensor[good]], stamps)
+        if (started := self._mend(prior, owner)).any():
+            constraints = self.model.linearize(rows, prior[owner], self._t, self.origin)
+            stray = sensing.trust.screen(constraints, sensor)
+        return sensing.costs(constraints, stray, credit, self.tally, self._t), started
+
+    def _mend(self, prior: Belief, owner: Array) -> Array:
         fresh = (self._measured_at > self._measured_before)[:, 0]
         self._measured_before = self._measured_at.copy()
-        return fresh
+        start, solid = self._settings.target_start, len(self.origin) == 3
+        side = np.array(start) - self.origin if start and solid else None
+        started = self._initiator.mend(prior, fresh, self.tally.disputed, side)
+        started |= self._take_hint(prior, owner)
+        if started.any():
+            self.sensing.restart(started)
+        return started
+
+    def _correct(self, prior: Belief, costs: Array, replaced: Array, moved: Array) -> None:
+        """`costs` are by sensor."""
+        measured = self.fleet_size.count[:, None] * sum_by(self.sensing.rows, costs, len(replaced))
+        self._fusion.correct(prior.cost(), measured, replaced, moved)
 
     def _can(self, flag: float) -> Array:
         """Tell for each link whether its far end has set a flag."""
-        return self._theirs[:, FLEET_SIZE.start] % (2 * flag) >= flag
-
-    def _due(self) -> Array:
-        due = self._waiting['t'] <= self._t
-        rows, self._waiting = self._waiting[due], self._waiting[~due]
-        rows = rows[sees_target(rows)]
-        late = rows['t'] < self._t - self._settings.period - MAX_LATENESS
-        for row in self.row_of[rows['robot'][late]].tolist():
-            self.refused[row]['too late'] += 1
-        return rows[~late]
+        return self._theirs[:, self._bits] % (2 * flag) >= flag
 
     def _recenter(self, prior: Belief, rows: Array) -> Array:
-        """Keep the numbers small, so that UTM coordinates cost no accuracy. Return the shift."""
-        located, before = prior.located, self.origin
-        measured = self._theirs[:, MOMENTS].any(axis=1)
+        located, measured = prior.located, self._theirs[:, self._ballot - 1] > 0
         if located.any():
-            anchor = self.origin + prior.mean[located.argmax(), STATE.position]
+            anchor = self.origin + prior.position[located.argmax()]
         elif len(rows):
-            anchor = place_of(rows[0])
-        elif measured.any():
-            anchor = self._theirs[measured.argmax(), ORIGIN]
+            anchor = place_of(rows[0], len(self.origin))
         else:
-            anchor = self.origin
-        if np.abs(anchor - self.origin).max() > GRID:
-            origin = GRID * np.round(anchor / GRID)
-            prior.mean[located, STATE.position] += self.origin - origin
-            self._initiator.shift(self.origin - origin)
-            self.origin = origin
-        return before - self.origin
-
-    def _offsets(self) -> Array:
-        return self._theirs[:, ORIGIN] - self.origin
+            anchor = self.origin + (self._offsets()[measured.argmax()] if measured.any() else 0)
+        if (moved := self._move_origin(anchor)).any():
+            prior.position[located] += moved
+            self._initiator.shift(moved)
+        return moved
 
     def _take_hint(self, prior: Belief, owner: Array) -> Array:
         """Linearize about `target_start` at robots that measure but have never had a track."""
@@ -244,12 +210,10 @@ class Tracker(Solver[Estimates]):
         if self._hinted.any():
             self._hinted &= prior.spread > 0.5
             wanted[owner] = (self._hinted & (prior.spread > 8))[owner]
-            hint = np.array(self._settings.target_start) - self.origin
-            prior.fuse(np.flatnonzero(wanted), hint[None], np.eye(STATE.dimensions)[None])
+            hint = np.array(self._settings.target_start)[: len(self.origin)] - self.origin
+            prior.fuse(np.flatnonzero(wanted), hint[None], np.eye(len(hint))[None])
         return wanted
 
-    def _write_notes(self) -> Array:
-        origins = np.tile(self.origin, (len(self.members), 1))
-        notes = np.concatenate([origins, self._initiator.notes(), self.fleet_size.bits], axis=1)
-        notes[:, FLEET_SIZE.start] += CARRIES_Z + PREDICTS_EARLY * self._early
-        return notes
+    def _publish_notes(self) -> None:
+        self.notes = self._write_notes(self._initiator.notes(), self.tally.ballots()[:, None])
+        self.notes[:, self._bits] += CARRIES_Z + PREDICTS_EARLY * self._early

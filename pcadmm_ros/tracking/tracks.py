@@ -7,14 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pcadmm_ros.core.arrays import Array
+from pcadmm_ros.core.arrays import Array, mahalanobis
 from pcadmm_ros.core.steps import step_time
-from pcadmm_ros.tracking.belief import UNKNOWN_VARIANCE
+from pcadmm_ros.tracking.estimates import Estimates
 from pcadmm_ros.tracking.measurements import Truth, sees_target
-from pcadmm_ros.tracking.tracker import Estimates
+from pcadmm_ros.tracking.state import UNKNOWN_VARIANCE
 
 WARM_UP = 5.0  # s after the first measurement, left out of the scores.
 FRESH = 1.0  # s; steps whose newest measurement is older are left out too.
+ENTRIES = {2: ((0, 0, 1), (0, 1, 1)), 3: ((0, 0, 1, 0, 1, 2), (0, 1, 1, 2, 2, 2))}
 
 
 @dataclass(frozen=True)
@@ -23,20 +24,30 @@ class Tracks:
 
     t: Array
     state: Array
-    """x, y, vx, vy"""
+    """The position, then the velocity."""
     covariance: Array
-    """xx, xy, yy of the position"""
+    """xx, xy, yy of the position, and in three dimensions xz, yz, zz."""
 
     @classmethod
-    def empty(cls, steps: Sequence[int], period: float, robots: int) -> Tracks:
+    def empty(cls, steps: Sequence[int], period: float, robots: int, dimensions: int = 2) -> Tracks:
         t = np.array([step_time(step, period) for step in steps])
-        return cls(t, np.full((len(t), robots, 4), np.nan), np.full((len(t), robots, 3), np.nan))
+        widths = 2 * dimensions, len(ENTRIES[dimensions][0])
+        return cls(t, *(np.full((len(t), robots, width), np.nan) for width in widths))
 
     def store(self, index: int, estimates: Estimates, placeholder: Array) -> None:
         """A robot with no idea of the target is put at `placeholder`, with a vast covariance."""
         self.state[index] = estimates.state
-        self.state[index, ~estimates.located, :2] = placeholder
-        self.covariance[index] = estimates.covariance[:, (0, 0, 1), (0, 1, 1)]
+        self.position[index, ~estimates.located] = placeholder
+        rows, columns = ENTRIES[self.dimensions]
+        self.covariance[index] = estimates.covariance[:, rows, columns]
+
+    @property
+    def dimensions(self) -> int:
+        return self.state.shape[-1] // 2
+
+    @property
+    def position(self) -> Array:
+        return self.state[..., : self.dimensions]
 
     @property
     def located(self) -> Array:
@@ -44,7 +55,7 @@ class Tracks:
 
     def errors(self, truth: Truth) -> Array:
         """Return each located estimate less the truth; NaN for the others."""
-        errors = self.state[..., :2] - truth.at(self.t)[:, None]
+        errors = self.position - truth.at(self.t)[:, None]
         errors[~self.located] = np.nan
         return errors
 
@@ -52,7 +63,7 @@ class Tracks:
         """Return, for each step, the RMS distance of the located robots from their mean."""
         located = self.located[..., None]
         count = np.maximum(located.sum(axis=1, keepdims=True), 1)
-        positions = np.where(located, self.state[..., :2], 0)
+        positions = np.where(located, self.position, 0)
         spread = located * (positions - positions.sum(axis=1, keepdims=True) / count)
         distance = np.sqrt((spread**2 / count).sum(axis=(1, 2)))
         return np.where(located.any(axis=(1, 2)), distance, np.nan)
@@ -74,11 +85,15 @@ def score(tracks: Tracks, truth: Truth | None, scored: Array) -> dict[str, float
         'disagreement': _root(_mean(tracks.disagreement()[scored] ** 2)),
     }
     if truth is not None:
-        x, y = np.moveaxis(tracks.errors(truth)[scored], -1, 0)
-        xx, xy, yy = np.moveaxis(tracks.covariance[scored], -1, 0)
-        figures['rmse'] = _root(_mean(x**2 + y**2))
-        figures['nees'] = _mean((yy * x**2 - 2 * xy * x * y + xx * y**2) / (xx * yy - xy**2))
+        errors = tracks.errors(truth)[scored]
+        figures['rmse'] = _root(_mean((errors**2).sum(axis=-1)))
+        figures['nees'] = _mean(_normalized(errors, tracks.covariance[scored]))
     return figures
+
+
+def _normalized(errors: Array, covariance: Array) -> Array:
+    places = np.array([[0, 1, 3], [1, 2, 4], [3, 4, 5]])[: errors.shape[-1], : errors.shape[-1]]
+    return mahalanobis(errors, covariance[..., places])[0]
 
 
 def _mean(values: Array) -> float | None:

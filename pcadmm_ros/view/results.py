@@ -12,7 +12,7 @@ import numpy as np
 
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.errors import InputError
-from pcadmm_ros.files.config.topology import _read_links
+from pcadmm_ros.files.config.topology import read_links
 from pcadmm_ros.files.text import MEGABYTE, exists, path_remedy, read_text
 from pcadmm_ros.network.graphs import natural_order
 from pcadmm_ros.tracking.belief import UNKNOWN_VARIANCE
@@ -52,10 +52,12 @@ class Results:
         self._means = dict(self._mean_paths())
 
         self.summary = self._optional(_read_summary, 'summary.json') or {}
-        self._paths = self._optional(_read_paths, 'robots.csv', 'measurements.csv') or {}
-        self._links = self._optional(_read_pairs, 'links.txt') or []
+        self._paths = self._optional(_read_paths, 'scene/robots.csv', 'measurements.csv') or {}
+        self._links = self._optional(_read_pairs, 'scene/links.txt', 'links.txt') or []
         self._degrees = Counter(name for link in self._links for name in link)
-        self._truth, self._true_height = self._optional(_read_truth, 'truth.csv') or ({}, False)
+        # Beside a scene, a truth.csv may be the user's own, of another run.
+        truth = 'scene/truth.csv' if exists(folder / 'scene') else 'truth.csv'
+        self._truth, self._true_height = self._optional(_read_truth, truth) or ({}, False)
         self._truth = dict(self._truth_at_steps())
         self._robots = natural_order({*self._robot, *self._paths})
         if len(self._robots) > MAX_ROBOTS:
@@ -190,7 +192,7 @@ def _read_pairs(path: Path) -> list[tuple[str, str]]:
     settings = path.with_name('settings.yaml')
     if exists(settings) and 'topology: radio' in read_text(settings, 'the file', 16 * MEGABYTE):
         raise InputError(f'{path}, since under topology:=radio it does not say which links were up')
-    return [(names[0], names[1]) for _, names in _read_links(path) if len(names) == 2]
+    return [(names[0], names[1]) for _, names in read_links(path) if len(names) == 2]
 
 
 def _read_paths(path: Path) -> dict[str, Array]:

@@ -15,8 +15,8 @@ from pcadmm_ros.network.graphs import geometric
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.tracking import simulate_world
 from pcadmm_ros.sim.world import World, posts
+from pcadmm_ros.tracking.estimates import Estimates
 from pcadmm_ros.tracking.frames import Pose
-from pcadmm_ros.tracking.tracker import Estimates
 
 NOW = 100.0
 NOBODY = np.zeros((0, 5))
@@ -47,7 +47,7 @@ def drive(values, seconds=30, still=False):
             world.command(robot, *motion[robot])
         then, poses = world.t, world.poses
         world.advance(step * period)
-        target = world.path(0) * [1, 1, 0, 0] if still else world.target
+        target = np.r_[world.paths[0](0)[:2], 0, 0] if still else world.target
         seen = estimate(target + 0.05 * random.standard_normal(4), world.t)
         for robot in followers:
             pose = Pose(then, *poses[robot].tolist())

@@ -5,6 +5,7 @@ import json
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -152,7 +153,7 @@ def never_located():
 )
 def test_any_run_has_a_report(tmp_path, make):
     written = write_tracking(tmp_path, make(), {'steps': 1}, True)
-    assert sorted(written) == sorted(tmp_path.iterdir())
+    assert sorted(written) == sorted(filter(Path.is_file, tmp_path.rglob('*')))
     assert json.loads((tmp_path / 'summary.json').read_text()) == {'steps': 1}
     with Image.open(tmp_path / 'report.png') as report:
         assert np.asarray(report).std() > 5

@@ -9,7 +9,6 @@ import yaml
 
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.tracking.frames import Pose
-from pcadmm_ros.tracking.tracker import Estimates
 
 VIEW = Path(__file__).parents[2] / 'config' / 'swarm.rviz'
 
@@ -28,7 +27,7 @@ def by_name(arrays):
 
 
 def test_the_picture_shows_what_is_known_and_no_more(probe):
-    from pcadmm_ros.ros.node.markers import Markers
+    from pcadmm_ros.ros.node.markers import Markers, Shown
 
     markers = Markers(
         probe.node, Settings().updated({'robots': ['a', 'b', 'c'], 'frame': 'site'}), 'markers'
@@ -38,8 +37,7 @@ def test_the_picture_shows_what_is_known_and_no_more(probe):
     probe.until(lambda: markers.wanted)
     covariance = np.tile(np.eye(4), (3, 1, 1))
     covariance[0, :2, :2] = [[2.5, 1.5], [1.5, 2.5]]  # Deviations of 2 and 1, on the diagonals.
-    located = np.array([True, False, True])
-    estimates = Estimates(7.0, np.tile([3.0, 4, 0, 0], (3, 1)), covariance, located, np.zeros(3))
+    estimates = Shown(7.0, [0, 2], ['target'] * 2, np.tile([3.0, 4, 0, 0], (2, 1)), covariance[::2])
     poses = {0: Pose(7, 1, 2, 0.5), 1: Pose(math.inf, 5, 2, math.nan), 2: None}
     links = [(0, (5.0, 2.0)), (0, (math.nan, math.nan)), (2, (1.0, 2.0))]
     markers.show_robots(poses, links, estimates)

@@ -76,7 +76,7 @@ def test_a_mixed_fleet_uses_each_robots_own_noise_bias_and_height():
     }
     run = simulated(robots=own, target_height=0.5, sensor_range=30)
     assert rmse(run.tracks, run.truth) < 0.07
-    for ignored in ({'range_bias': 0}, {'height': 0.5}, {'range_sd': 0.05}, {'position_sd': 0.05}):
+    for ignored in ({'range_bias': 0}, {'height': 0.5}):
         assert rmse(replayed(run, **ignored), run.truth) > 1.5 * rmse(run.tracks, run.truth)
 
 

@@ -33,7 +33,7 @@ def test_estimates_alone_open_and_what_is_lacking_is_named(tmp_path):
     assert len(now.position) == 4
     assert not now.poses
     assert np.isnan(now.error).all()
-    for words in ('no robots.csv', 'no links.txt', 'truth.csv has no column t'):
+    for words in ('no scene/robots.csv', 'or links.txt', 'truth.csv has no column t'):
         assert words in ' '.join(now.notes)
 
 

@@ -21,6 +21,8 @@ from pcadmm_ros.network.graphs import natural_order
 from pcadmm_ros.settings import Settings, read_value
 from pcadmm_ros.settings.kinds import structured
 
+MAPS = ('cost_args', 'columns', 'truth_columns')
+
 
 def load_settings(
     path: Path | None,
@@ -91,9 +93,9 @@ class _Layer:
             if robot.endswith('.cost_args'):
                 robot, name = robot.removesuffix('.cost_args'), f'cost_args.{name}'
         values = self.shared if robot is None else self.own.setdefault(robot, {})
-        if name.startswith('cost_args.'):  # ROS flattens maps.
-            argument = {name.removeprefix('cost_args.'): value}
-            name, value = 'cost_args', {**(values.get('cost_args') or {}), **argument}
+        group, dot, key = name.partition('.')
+        if dot and group in MAPS:  # ROS flattens maps.
+            name, value = group, {**(values.get(group) or {}), key: value}
         with _at(where, '' if robot is None else f'robot {_last_part(robot)}'):
             checked = read_value(name, value, own=robot is not None)
         values[name] = checked
@@ -177,7 +179,7 @@ def _read_section(section: Item, robot: str | None, layer: _Layer) -> None:
             layer.set(name, list(item.value), item.where)
             for member, entry in zip(layer.shared[name], item.value.values(), strict=True):
                 _read_section(entry, member, layer)
-        elif 'cost_args' in name.split('.'):
+        elif 'cost_args' in name.split('.') or name.partition('.')[0] in MAPS:
             layer.set(name, item.typed(), item.where, robot)
         else:
             layer.set(name, None if item.null else item.text(), item.where, robot)

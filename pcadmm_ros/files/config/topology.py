@@ -48,7 +48,7 @@ def load_graph(settings: Settings, positions: Array | None = None) -> nx.Graph:
         return named_topology(topology, positions, settings.radius)
     place = {name: index for index, name in enumerate(settings.robots)}
     graph = nx.empty_graph(len(place))
-    for line, names in _read_links(Path(topology)):
+    for line, names in read_links(Path(topology)):
         for name in names:
             if name not in place:
                 raise InputError(f'{topology}, line {line}: {not_a_robot(name, settings.robots)}')
@@ -77,7 +77,7 @@ def listed_robots(settings: Settings) -> list[str]:
     topology = locate_topology(settings.topology, Path.cwd())
     if topology in TOPOLOGIES:
         return []
-    names = {name for _, names in _read_links(Path(topology)) for name in names}
+    names = {name for _, names in read_links(Path(topology)) for name in names}
     return list(read_value('robots', natural_order(names)))
 
 
@@ -93,7 +93,7 @@ def format_links(graph: nx.Graph, robots: Sequence[str]) -> str:
     return ''.join(lines or [f'{name}\n' for name in names])
 
 
-def _read_links(path: Path) -> Iterator[tuple[int, list[str]]]:
+def read_links(path: Path) -> Iterator[tuple[int, list[str]]]:
     """Yield each line's number and its two names; a name alone is a robot without a link."""
     found = False
     for number, line in enumerate(read_text(path, 'topology', MAX_BYTES).split('\n'), 1):

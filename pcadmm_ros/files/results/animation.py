@@ -12,9 +12,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgb
 from PIL import Image
 
+from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.files.results import drawing
 from pcadmm_ros.files.results.drawing import BLACK, BLUE, GRAY, GREEN, ORANGE, PALE, RED, Axes
-from pcadmm_ros.files.results.plot_data import PlotData
+from pcadmm_ros.files.results.plot_data import Backdrop, ManyData, PlotData
 from pcadmm_ros.sim.tracking import TrackingRun
 from pcadmm_ros.tracking.measurements import sees_target
 
@@ -28,11 +29,12 @@ UNCHANGED = 15  # The last place in the palette; it is transparent.
 SIGHT = '#99d8c7'
 
 
-def draw_animation(path: Path, run: TrackingRun) -> None:
+def draw_animation(path: Path, run: TrackingRun[Any]) -> None:
     period = run.settings.period
     stride = max(1, round(FRAME_TIME / period), math.ceil(len(run.tracks.t) / MAX_FRAMES))
     seconds = stride * period if stride * period <= MAX_FRAME_TIME else FRAME_TIME
-    first, *rest = _changes(_frames(PlotData.of(run), stride))
+    data = PlotData.of(run) if run.settings.targets == 'one' else ManyData.of(run)
+    first, *rest = _changes(_frames(data, stride))
     timing: dict[str, Any] = {'duration': round(1000 * seconds), 'loop': 0}
     overlay: dict[str, Any] = {'transparency': UNCHANGED, 'disposal': 1, 'optimize': False}
     first.save(path, 'GIF', save_all=True, append_images=rest, **timing, **overlay)
@@ -57,12 +59,13 @@ def _changes(frames: Iterator[Image.Image]) -> Iterator[Image.Image]:
         yield picture
 
 
-def _frames(data: PlotData, stride: int) -> Iterator[Image.Image]:
+def _frames(data: Backdrop, stride: int) -> Iterator[Image.Image]:
     t = data.run.tracks.t
     with drawing.figure(4.4, 4.4, 100) as figure:
         axes = figure.add_axes((0.01, 0.06, 0.98, 0.88))
         drawing.show_box(axes, data.box, 0.88 / 0.98)
         axes.set_axis_off()
+        axes.add_collection(LineCollection(list(data.walls()), colors=BLACK, linewidths=2))
         cast = _Cast(axes, data, stride)
         figure.legend(loc='lower center', ncol=5, borderaxespad=0.2, columnspacing=1.2)
         for artist in cast.artists:
@@ -80,7 +83,7 @@ def _frames(data: PlotData, stride: int) -> Iterator[Image.Image]:
 class _Cast:
     """What moves."""
 
-    def __init__(self, axes: Axes, data: PlotData, stride: int) -> None:
+    def __init__(self, axes: Axes, data: Backdrop, stride: int) -> None:
         self._data, self._stride = data, stride
         rows = data.run.recording.rows
         self._readings = rows[sees_target(rows)]
@@ -95,7 +98,7 @@ class _Cast:
 
         self.artists = [
             lines(PALE, 'link', 0.7),
-            lines(SIGHT, 'reading', 1.2),
+            lines(SIGHT, 'reading' * isinstance(data, PlotData), 1.2),
             line('s', GRAY, 'robot', markersize=size, markeredgewidth=0),
             line('-', ORANGE, 'truth' * (data.run.truth is not None), linewidth=3),
             line('-', BLUE, 'estimate', linewidth=1.2),
@@ -106,20 +109,46 @@ class _Cast:
 
     def move_to(self, step: int) -> None:
         data, t = self._data, self._data.run.tracks.t
-        links, sights, robots, truth, estimate, ellipse, each, clock = self.artists
+        links, _, robots, *_, clock = self.artists
         # The links are most of the ink, so moving the robots in every other frame halves the file.
         held = step - step % (2 * self._stride)
         positions, linked = data.robots(held), data.links(held)
         links.set_segments(positions[linked] if len(linked) <= MAX_LINKS else [])
+        robots.set_data(*positions.T)
+        fleet = drawing.counted(len(positions), 'robot')
+        clock.set_text(f'{fleet}, t = {t[step] - t[0]:.1f} s')
+        if isinstance(data, PlotData):
+            self._one(data, step, positions)
+        elif isinstance(data, ManyData):
+            self._many(data, step)
+
+    def _many(self, data: ManyData, step: int) -> None:
+        *_, truth, _, trails, heads, _ = self.artists
+
+        def trail(trace: Any) -> Array:
+            start, end = np.searchsorted(
+                trace.steps, [step - TRAIL * self._stride // 2, step], 'right'
+            )
+            return trace.points[start : end if end and trace.steps[end - 1] == step else start, :2]
+
+        truth.set_data(
+            *np.concatenate(
+                [np.zeros((0, 2)), *(np.r_[trail(each), [[np.nan] * 2]] for each in data.truths)]
+            ).T
+        )
+        shown = [(points, each.color) for each in data.paths if len(points := trail(each))]
+        trails.set(segments=[points for points, _ in shown], color=[color for _, color in shown])
+        heads.set_data(*np.reshape([points[-1] for points, _ in shown], (-1, 2)).T)
+
+    def _one(self, data: PlotData, step: int, positions: Array) -> None:
+        _, sights, _, truth, estimate, ellipse, each, _ = self.artists
+        t = data.run.tracks.t
         since = t[step] - self._stride * data.run.settings.period + 1e-6
         start, end = np.searchsorted(self._readings['t'], [since, t[step]], 'right')
         seers = positions[np.unique(self._readings['robot'][start:end])[:MAX_LINKS]]
         sights.set_segments(np.stack(np.broadcast_arrays(seers, data.estimate[step]), axis=1))
-        robots.set_data(*positions.T)
         trail = slice(max(0, step - TRAIL * self._stride), step + 1)
         truth.set_data(*data.truth[trail].T)
         estimate.set_data(*data.estimate[trail].T)
         ellipse.set_segments(drawing.ellipses(data.estimate[[step]], data.covariance[[step]]))
         each.set_data(*data.estimates(step).T)
-        fleet = drawing.counted(len(positions), 'robot')
-        clock.set_text(f'{fleet}, t = {t[step] - t[0]:.1f} s')

@@ -9,23 +9,52 @@ import numpy as np
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.files.cells import write_name
 from pcadmm_ros.tracking.measurements import Recording, Truth
+from pcadmm_ros.tracking.track_table import TrackTable
 from pcadmm_ros.tracking.tracks import Tracks
 
 BLOCK = 20_000  # Rows.
-COLUMN_GROUPS = (
-    ('robot_yaw',),
-    ('range',),
-    ('bearing',),
-    ('target_x', 'target_y'),
-    ('cov_xx', 'cov_xy', 'cov_yy'),
-)
+ESTIMATE = {
+    2: 'x,y,vx,vy,cov_xx,cov_xy,cov_yy',
+    3: 'x,y,vx,vy,cov_xx,cov_xy,cov_yy,z,vz,cov_xz,cov_yz,cov_zz',
+}
+PLACES = {2: list(range(7)), 3: [0, 1, 3, 4, 6, 7, 8, 2, 5, 9, 10, 11]}
+"""Where those columns are among the state and the covariance."""
+# Positions keep a micrometer wherever the origin is; a thin ellipse needs its nine digits.
+FORMATS = [*['%.6f'] * 4, *['%.9g'] * 3, *['%.6f'] * 2, *['%.9g'] * 3]
 
 
 def estimates(tracks: Tracks, robots: Sequence[str]) -> Iterator[str]:
-    """Positions keep a micrometer wherever the origin is; a thin ellipse needs its nine digits."""
-    yield 't,robot,x,y,vx,vy,cov_xx,cov_xy,cov_yy\n'
-    formats = ['%.6f'] * 4 + ['%.9g'] * 3
-    yield from _by_step(tracks.t, robots, [tracks.state, tracks.covariance], formats)
+    yield f't,robot,{ESTIMATE[tracks.dimensions]}\n'
+    parts, places = [tracks.state, tracks.covariance], PLACES[tracks.dimensions]
+    yield from _by_step(tracks.t, robots, parts, FORMATS[: len(places)], places)
+
+
+def track_table(tracks: TrackTable, robots: Sequence[str]) -> Iterator[str]:
+    yield f't,robot,target,{ESTIMATE[tracks.dimensions]}\n'
+    places, labels = (
+        PLACES[tracks.dimensions],
+        (_times(tracks.t), _names(robots), _names(tracks.targets)),
+    )
+    for start in range(0, len(tracks.state), BLOCK):
+        rows = slice(start, start + BLOCK)
+        keys = [label[key[rows]] for label, key in zip(labels, tracks.keys, strict=True)]
+        values = np.c_[tracks.state[rows], tracks.covariance[rows]][:, places]
+        yield _format([*keys, *values.T], ['%s'] * 3 + FORMATS[: len(places)])
+
+
+def robot_paths(
+    t: Array, paths: Array, robots: Sequence[str], heights: Array | None
+) -> Iterator[str]:
+    """A robot has a row whenever it has moved."""
+    yield 't,robot,x,y' + ',z' * (heights is not None) + '\n'
+    moved = paths.copy()
+    moved[1:][(paths[1:] == paths[:-1]).all(axis=2)] = np.nan
+    parts = (
+        [moved]
+        if heights is None
+        else [moved, np.broadcast_to(heights[:, None], (*paths.shape[:2], 1))]
+    )
+    yield from _by_step(t, robots, parts, ['%.4f'] * (2 + (heights is not None)))
 
 
 def solutions(t: Array, x: Array, robots: Sequence[str]) -> Iterator[str]:
@@ -33,36 +62,55 @@ def solutions(t: Array, x: Array, robots: Sequence[str]) -> Iterator[str]:
     yield from _by_step(t, robots, [x], ['%r'] * x.shape[2])
 
 
-def measurements(recording: Recording) -> Iterator[str]:
+def measurements(recording: Recording, targets: Sequence[str] = ()) -> Iterator[str]:
     """Every digit is kept, so that the file reads back to the same numbers."""
     rows, names = recording.rows, _names(recording.robots)
-    used = [group for group in COLUMN_GROUPS if not np.isnan(rows[group[0]]).all()]
-    columns = ['robot_x', 'robot_y', *(name for group in used for name in group)]
+    columns = [
+        name
+        for name in (rows.dtype.names or ())[2:]
+        if name in ('robot_x', 'robot_y') or not np.isnan(rows[name]).all()
+    ]
     yield ','.join(['t', 'robot', *columns]) + '\n'
     for start in range(0, len(rows), BLOCK):
         block = rows[start : start + BLOCK]
         cells = [
             np.where(np.isnan(block[name]), '', block[name].astype(object)) for name in columns
         ]
+        if 'target' in columns:
+            places = np.nan_to_num(block['target'], nan=len(targets)).astype(int)
+            cells[columns.index('target')] = np.append(_names(targets), '')[places]
         yield _format([block['t'], names[block['robot']], *cells], ['%s'] * (2 + len(cells)))
 
 
 def truth(path: Truth) -> Iterator[str]:
-    yield 't,x,y\n'
-    yield _format([path.t, *path.xy.T], ['%r'] * 3)
+    named = [] if path.target is None else [_names(path.target.tolist())]
+    yield ','.join(['t', *'xyz'[: path.xy.shape[1]], *['target'] * len(named)]) + '\n'
+    yield _format(
+        [path.t, *path.xy.T, *named], ['%r'] * (1 + path.xy.shape[1]) + ['%s'] * len(named)
+    )
 
 
 def _by_step(
-    t: Array, robots: Sequence[str], parts: Sequence[Array], formats: list[str]
+    t: Array,
+    robots: Sequence[str],
+    parts: Sequence[Array],
+    formats: list[str],
+    places: list[int] | slice = slice(None),
 ) -> Iterator[str]:
     """`parts` are indexed by step and robot; a robot that was not heard has NaN and no row."""
     names = _names(robots)
     steps = max(1, BLOCK // len(robots))
     for start in range(0, len(t), steps):
-        times = np.array([repr(round(time, 6)) for time in t[start : start + steps].tolist()])
-        values = np.concatenate([part[start : start + steps] for part in parts], axis=2)
+        times = _times(t[start : start + steps])
+        values = np.concatenate([part[start : start + steps] for part in parts], axis=2)[
+            ..., places
+        ]
         step, robot = np.nonzero(~np.isnan(values[..., 0]))
         yield _format([times[step], names[robot], *values[step, robot].T], ['%s', '%s', *formats])
+
+
+def _times(t: Array) -> Array:
+    return np.array([repr(round(time, 6)) for time in t.tolist()])
 
 
 def _names(robots: Sequence[str]) -> Array:

@@ -60,33 +60,39 @@ def write_summary(out: Path, summary: Mapping[str, Any]) -> None:
 
 def write_tracking(
     out: Path,
-    run: TrackingRun,
+    run: TrackingRun[Any],
     summary: Mapping[str, Any],
     with_recording: bool,
     inputs: Collection[Path] = (),
 ) -> list[Path]:
     """Write a run's results and return their paths. The recording replaces none of `inputs`."""
     from pcadmm_ros.files.results import csv_out
-    from pcadmm_ros.files.results.replayable import recording_files
+    from pcadmm_ros.files.results.replayable import recording_files, scene_files
 
     write_summary(out, summary)
-    texts: dict[Path, Iterable[str]] = {
-        out / 'estimates.csv': csv_out.estimates(run.tracks, run.settings.robots),
+    one, robots = run.settings.targets == 'one', run.settings.robots
+    name, write = ('estimates', csv_out.estimates) if one else ('tracks', csv_out.track_table)
+    texts: dict[Path, Iterable[str] | None] = {
+        out / f'{name}.csv': write(run.tracks, robots),
+        **scene_files(out, run),
         **(recording_files(out, run, inputs) if with_recording else {}),
     }
     for path, blocks in texts.items():
-        _write_text(path, blocks)
+        if blocks is None:
+            path.unlink(missing_ok=True)
+        else:
+            _write_text(path, blocks)
 
+    from pcadmm_ros.files.results import many_report, tracking_report
     from pcadmm_ros.files.results.animation import draw_animation
-    from pcadmm_ros.files.results.tracking_report import draw_report
 
-    pictures = {out / 'report.png': draw_report}
+    pictures = {out / 'report.png': (tracking_report if one else many_report).draw_report}
     if run.settings.animate and len(run.tracks.t):
         pictures[out / 'animation.gif'] = draw_animation
     for path, draw in pictures.items():
         with write_whole(path) as draft:
             draw(draft, run)
-    return [out / 'summary.json', *texts, *pictures]
+    return [out / 'summary.json', *filter(texts.get, texts), *pictures]
 
 
 def write_optimization(

@@ -3,63 +3,51 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import cycle
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pcadmm_ros.core.arrays import Array
-from pcadmm_ros.files.results.drawing import bounds, links_of, spread_over
+from pcadmm_ros.files.results.drawing import PALE, TRACK_COLORS, bounds, links_of, spread_over
 from pcadmm_ros.network.proximity import nearest_few
 from pcadmm_ros.sim.tracking import TrackingRun
 from pcadmm_ros.tracking.measurements import sees_target
+from pcadmm_ros.tracking.track_table import TrackTable
+from pcadmm_ros.tracking.tracks import Tracks
 
 FAR = 1e4  # m; beyond this, coordinates are drawn from a round point nearby.
 
 
 @dataclass(frozen=True)
-class PlotData:
-    """Arrays by step, NaN where unknown. Positions count from `origin`."""
+class Backdrop:
+    """Positions count from `origin`, in the plane."""
 
-    run: TrackingRun
+    run: TrackingRun[Any]
     origin: Array
     box: Array
-    estimate: Array
-    """The mean of the robots that have located the target."""
-    covariance: Array
-    """That of the robot whose uncertainty is the median."""
-    truth: Array
-    fresh: Array
-    """Whether some robot has measured the target within `stale_after`."""
-    located: Array
     every_link: Array
 
-    @classmethod
-    def of(cls, run: TrackingRun) -> PlotData:
-        tracks = run.tracks
-        estimate = mean_of_robots(tracks.state[..., :2], tracks.located)
-        truth = np.full_like(estimate, np.nan) if run.truth is None else run.truth.at(tracks.t)
-        stamps = np.r_[-np.inf, run.recording.rows['t'][sees_target(run.recording.rows)]]
-        newest = stamps[np.searchsorted(stamps, tracks.t, 'right') - 1]
-        fresh = tracks.t - newest <= run.settings.stale_after
-        robots = run.robot_paths[spread_over(len(tracks.t), 200)]
-        box = bounds(robots, truth, _without_strays(estimate[fresh]))
+    @staticmethod
+    def around(
+        run: TrackingRun[Any], *clouds: Array
+    ) -> tuple[TrackingRun[Any], Array, Array, Array]:
+        robots = run.robot_paths[spread_over(len(run.tracks.t), 200)]
+        box = bounds(robots, *(cloud[..., :2] for cloud in clouds))
         origin = np.round(box.mean(axis=0), -2) * (np.abs(box).max(axis=0) > FAR)
         origin *= np.abs(origin) > (box[1] - box[0]).max()
-        covariance = _median_covariance(tracks.covariance, tracks.located)
-        shifted = box - origin, estimate - origin, covariance, truth - origin
-        return cls(run, origin, *shifted, fresh, tracks.located, links_of(run.graph))
+        return run, origin, box - origin, links_of(run.graph)
 
     def robots(self, step: int | Array) -> Array:
         return self.run.robot_paths[step] - self.origin
-
-    def estimates(self, step: int | Array) -> Array:
-        """Return each robot's own estimate, NaN if it has none."""
-        positions = self.run.tracks.state[step][..., :2] - self.origin
-        return np.where(self.located[step][..., None], positions, np.nan)
 
     def links(self, step: int) -> Array:
         if self.run.settings.topology != 'radio':
             return self.every_link
         return np.argwhere(np.triu(nearest_few(self.robots(step), self.run.settings.radius)))
+
+    def walls(self) -> Array:
+        return np.reshape(self.run.settings.walls or (), (-1, 2, 2)) - self.origin
 
     def axis_labels(self) -> dict[str, str]:
         return {
@@ -68,6 +56,77 @@ class PlotData:
             else f'{axis} (m)'
             for axis, at in zip('xy', self.origin, strict=True)
         }
+
+
+@dataclass(frozen=True)
+class PlotData(Backdrop):
+    """One target. Arrays by step, NaN where unknown."""
+
+    estimate: Array
+    """The mean of the robots that have located the target."""
+    covariance: Array
+    """That of the robot whose uncertainty is the median."""
+    truth: Array
+    fresh: Array
+    """Whether some robot has measured the target within `stale_after`."""
+    located: Array
+
+    @classmethod
+    def of(cls, run: TrackingRun[Tracks]) -> PlotData:
+        tracks = run.tracks
+        estimate = mean_of_robots(tracks.state[..., :2], tracks.located)
+        truth = (
+            np.full_like(estimate, np.nan) if run.truth is None else run.truth.at(tracks.t)[:, :2]
+        )
+        stamps = np.r_[-np.inf, run.recording.rows['t'][sees_target(run.recording.rows)]]
+        newest = stamps[np.searchsorted(stamps, tracks.t, 'right') - 1]
+        fresh = tracks.t - newest <= run.settings.stale_after
+        backdrop = cls.around(run, truth, _without_strays(estimate[fresh]))
+        origin, covariance = (
+            backdrop[1],
+            _median_covariance(tracks.covariance[..., :3], tracks.located),
+        )
+        return cls(*backdrop, estimate - origin, covariance, truth - origin, fresh, tracks.located)
+
+    def estimates(self, step: int | Array) -> Array:
+        """Return each robot's own estimate, NaN if it has none."""
+        positions = self.run.tracks.state[step][..., :2] - self.origin
+        return np.where(self.located[step][..., None], positions, np.nan)
+
+
+class Trace(NamedTuple):
+    name: str
+    color: str
+    steps: Array
+    points: Array
+
+
+@dataclass(frozen=True)
+class ManyData(Backdrop):
+    """Several targets, as the first robot lists them."""
+
+    paths: list[Trace]
+    truths: list[Trace]
+
+    @classmethod
+    def of(cls, run: TrackingRun[TrackTable]) -> ManyData:
+        tracks, true = run.tracks, run.truth.paths() if run.truth else {}
+        step, robot, target = tracks.keys
+        mine = np.flatnonzero(robot == 0)
+        mine = mine[target[mine].argsort(kind='stable')]
+        clouds = [_without_strays(tracks.position[mine, :2]), *(path.xy for path in true.values())]
+        backdrop, names = cls.around(run, *clouds), tracks.targets
+        origin = np.r_[backdrop[1], 0][: tracks.dimensions]
+        groups = np.split(mine, np.flatnonzero(np.diff(target[mine])) + 1) if len(mine) else []
+        paths = [
+            Trace(names[target[rows[0]]], color, step[rows], tracks.position[rows] - origin)
+            for rows, color in zip(groups, cycle(TRACK_COLORS))
+        ]
+        truths = []
+        for name, path in true.items():
+            steps = np.arange(*np.searchsorted(tracks.t, path.t[[0, -1]]))
+            truths.append(Trace(name, PALE, steps, path.at(tracks.t[steps]) - origin))
+        return cls(*backdrop, paths, truths)
 
 
 def mean_of_robots(values: Array, known: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The files from which `pcadmm track` repeats a run."""
+"""The files from which `pcadmm track` repeats a run, and `pcadmm view` shows it."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import yaml
@@ -19,7 +20,7 @@ MARK = '# Written by pcadmm with the recording beside it.\n'
 
 
 def recording_files(
-    out: Path, run: TrackingRun, inputs: Collection[Path]
+    out: Path, run: TrackingRun[Any], inputs: Collection[Path]
 ) -> dict[Path, Iterable[str]]:
     """Return each file's text. One that would replace an input gets `.replay` in its name."""
     settings, kept = run.settings, [*inputs, Path(run.settings.topology)]
@@ -35,7 +36,7 @@ def recording_files(
         return path
 
     files: dict[Path, Iterable[str]] = {
-        free('measurements.csv'): csv_out.measurements(_with_poses(run)),
+        free('measurements.csv'): csv_out.measurements(_with_poses(run), settings.targets),
         free('links.txt'): [format_links(run.graph, settings.robots)],
     }
     if run.truth is not None:
@@ -45,13 +46,30 @@ def recording_files(
         'topology': 'radio' if settings.topology == 'radio' else free('links.txt').name,
         'angle_unit': 'rad',
     }
-    values.pop('animate', None)
+    for name in ('animate', 'view', 'columns', 'truth_columns'):
+        values.pop(name, None)
     values['robots'] = values.pop('robots', None) or list(settings.robots)
     text = yaml.safe_dump(values, sort_keys=False, default_flow_style=False, allow_unicode=True)
     return {**files, free('settings.yaml'): [MARK, text]}
 
 
-def _with_poses(run: TrackingRun) -> Recording:
+def scene_files(out: Path, run: TrackingRun[Any]) -> dict[Path, Iterable[str] | None]:
+    """Return what `pcadmm view` shows beside the estimates, apart from users' own files."""
+    settings, rows, heights = run.settings, run.recording.rows, None
+    if settings.dimensions == 3:
+        heights, known = np.array(settings.each('height'), float), ~np.isnan(rows['robot_z'])
+        heights[rows['robot'][known]] = rows['robot_z'][known]
+    changing = settings.topology == 'radio'
+    return {
+        out / 'scene/robots.csv': csv_out.robot_paths(
+            run.tracks.t, run.robot_paths, settings.robots, heights
+        ),
+        out / 'scene/links.txt': [] if changing else [format_links(run.graph, settings.robots)],
+        out / 'scene/truth.csv': csv_out.truth(run.truth) if run.truth else None,
+    }
+
+
+def _with_poses(run: TrackingRun[Any]) -> Recording:
     """Add poses where a replay needs them: to last as long, and for a radio's reach."""
     rows, t = run.recording.rows, run.tracks.t
     wanted = np.zeros(run.robot_paths.shape[:2], bool)

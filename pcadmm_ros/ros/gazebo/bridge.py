@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pcadmm_ros.messages import cdr
-from pcadmm_ros.ros.gazebo.sdf import TARGET, gazebo_topic
+from pcadmm_ros.ros.gazebo.sdf import gazebo_topic, target_models
 from pcadmm_ros.ros.node.driver import command_type
 from pcadmm_ros.settings import Settings
 
@@ -19,7 +19,7 @@ def command_topic(model: str) -> str:
 def bridge_config(settings: Settings, namespace: str = '') -> list[dict[str, str]]:
     """Return the entries of the bridge's `config_file`."""
     entries = [_entry('/clock', 'rosgraph_msgs/msg/Clock', '/clock', 'Clock', 'GZ_TO_ROS')]
-    for model in (*settings.robots, TARGET):
+    for model in (*settings.robots, *target_models(settings)):
         odometry, command = gazebo_topic(model, 'odometry'), gazebo_topic(model, 'cmd_vel')
         kind = command_type(settings.for_robot(model))
         entries += [

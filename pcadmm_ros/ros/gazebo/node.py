@@ -59,20 +59,22 @@ class GazeboNode(Senses):
         return now + self._interval / 10
 
     def _sense(self, snapshot: Snapshot) -> None:
-        t, poses, target, velocity = snapshot
+        t, poses, targets = snapshot
         if self._first is None or t < self._newest:  # The world has been reset.
             self._first = snapshot
         self._newest = t
         # Sensors report once a step, with the last pose that arrives before the step begins.
         if (round(t / self._interval) + 1) % round(self._settings.period / self._interval) == 0:
-            self.report(t, poses, (*target[:2], *velocity))
+            if self._settings.dimensions == 2:
+                targets = targets.copy()
+                targets[:, 2], targets[:, 5] = self._settings.target_height, 0
+            self.report(t, poses, targets)
         else:
-            for robot, pose in enumerate(poses.tolist()):
-                self.publisher.pose(robot, t, *pose)
+            self.report_poses(t, poses)
 
     def _drive(self, snapshot: Snapshot) -> None:
         first = self._first or snapshot
-        self._scripted.drive(snapshot.t - first.t, snapshot.poses, snapshot.target)
+        self._scripted.drive(snapshot.t - first.t, snapshot.poses, snapshot.targets[:, :3])
         if not self._moved and snapshot.t - first.t > MOVE_WITHIN:
             self._moved = True
             self.failure = self.failure or self._motion_failure(first, snapshot)
@@ -92,7 +94,7 @@ class GazeboNode(Senses):
 
     def _motion_failure(self, first: Snapshot, last: Snapshot) -> str:
         patrols = np.abs(last.poses - first.poses)[list(self._scripted.patrols), :2]
-        if math.dist(first.target[:2], last.target[:2]) < LEAST_MOTION:
+        if math.dist(first.targets[0, :2], last.targets[0, :2]) < LEAST_MOTION:
             still, plugins = 'the target does', 'Physics and VelocityControl'
         elif patrols.size and patrols.max() < LEAST_MOTION:
             still, plugins = 'the robots do', 'Physics and DiffDrive'

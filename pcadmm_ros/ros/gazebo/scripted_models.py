@@ -1,4 +1,4 @@
-"""Drives what the swarm does not: the target along its path, and idle robots on their patrols."""
+"""Drives what the swarm does not: targets along their paths, and idle robots on patrol."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from rclpy.node import Node
 
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.ros.gazebo.bridge import command_topic
-from pcadmm_ros.ros.gazebo.sdf import TARGET, TARGET_ALTITUDE, pose_period
+from pcadmm_ros.ros.gazebo.sdf import altitudes, pose_period, target_models
 from pcadmm_ros.ros.node.driver import command_type
 from pcadmm_ros.ros.node.topics import publisher
 from pcadmm_ros.settings import Settings
@@ -29,7 +29,7 @@ class ScriptedModels:
         self._node = node
         self._settings = settings
         self._script = World(settings)
-        self._target = self._publisher(TARGET)
+        self._targets = [self._publisher(model) for model in target_models(settings)]
         self.patrols = {
             robot: self._publisher(name)
             for robot, name in enumerate(settings.robots)
@@ -38,15 +38,19 @@ class ScriptedModels:
 
     @property
     def heard(self) -> bool:
-        return all(item.get_subscription_count() for item in (self._target, *self.patrols.values()))
+        return all(
+            item.get_subscription_count() for item in (*self._targets, *self.patrols.values())
+        )
 
-    def drive(self, t: float, poses: Array, target: Sequence[float]) -> None:
-        """`t` counts from the start of the run, and `target` is x, y, z."""
+    def drive(self, t: float, poses: Array, targets: Array) -> None:
+        """`t` counts from the start of the run, and `targets` has x, y, z of each."""
         self._script.advance(t)
-        error = np.append(self._script.target[:2], TARGET_ALTITUDE) - target
-        # The order arrives late and holds until the next, so it is the velocity of a moment on.
-        velocity = np.append(self._script.path(t + pose_period(self._settings))[2:], 0)
-        _send(self._target, velocity + GAIN * error.clip(-MAX_CATCH_UP, MAX_CATCH_UP))
+        wanted = self._script.targets
+        errors = np.c_[wanted[:, :2], altitudes(self._settings, wanted[:, 2])] - targets
+        for order, path, error in zip(self._targets, self._script.paths, errors, strict=True):
+            # The order arrives late and holds until the next, so it is the velocity of a moment on.
+            velocity = path(t + pose_period(self._settings))[3:]
+            _send(order, velocity + GAIN * error.clip(-MAX_CATCH_UP, MAX_CATCH_UP))
         for robot, wheels in list(self.patrols.items()):
             if self._node.count_publishers(wheels.topic_name) > 1:
                 _send(wheels, (0, 0, 0))  # Gazebo keeps to its last order for ever.

@@ -7,6 +7,9 @@ import re
 from collections.abc import Iterable
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+import numpy as np
+
+from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.errors import InputError
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.world import World
@@ -25,6 +28,15 @@ BLUE, RED, BLACK, GRAY = (0.1, 0.4, 0.9), (0.9, 0.1, 0.1), (0.1, 0.1, 0.1), (0.8
 Value = str | float | Iterable[float]
 
 
+def target_models(settings: Settings) -> list[str]:
+    return [TARGET, *(f'{TARGET}_{number}' for number in range(1, settings.simulated_targets))]
+
+
+def altitudes(settings: Settings, heights: Array) -> Array:
+    """Return where Gazebo holds targets that are at these `heights` for the tracker."""
+    return heights if settings.dimensions == 3 else np.full(len(heights), TARGET_ALTITUDE)
+
+
 def gazebo_topic(model: str, name: str) -> str:
     return f'/model/{model}/{name}'
 
@@ -39,7 +51,9 @@ def check_playable(settings: Settings) -> None:
     if not settings.tracking:
         raise InputError(f'Gazebo plays problem:=tracking; run {settings.problem} with swarm')
     for name in settings.robots:
-        if name in (TARGET, 'world') or (name.startswith('__') and name.endswith('__')):
+        if name in (*target_models(settings), 'world') or (
+            name.startswith('__') and name.endswith('__')
+        ):
             raise InputError(f'the name {name!r} is taken in Gazebo; rename that robot')
 
 
@@ -61,11 +75,15 @@ def world_sdf(settings: Settings, version: int) -> str:
         _chassis(robot)
         _drive(robot, name, version)
         _odometry(robot, name, settings, version, dimensions=2)
-    target = _model(world, TARGET, (*start.target[:2], TARGET_ALTITUDE, 0, 0, 0))
-    ball = _fill(SubElement(target, 'link', name='base_link'), gravity='false')
-    _visual(ball, 'ball', RED, 'sphere', radius=BODY_RADIUS)
-    _plugin(target, 'VelocityControl', version, topic=gazebo_topic(TARGET, 'cmd_vel'))
-    _odometry(target, TARGET, settings, version, dimensions=3)
+    heights = altitudes(settings, start.targets[:, 2])
+    for name, (x, y, *_), z in zip(target_models(settings), start.targets, heights, strict=True):
+        target = _model(world, name, (x, y, z, 0, 0, 0))
+        ball = _fill(SubElement(target, 'link', name='base_link'), gravity='false')
+        _visual(ball, 'ball', RED, 'sphere', radius=BODY_RADIUS)
+        _plugin(target, 'VelocityControl', version, topic=gazebo_topic(name, 'cmd_vel'))
+        _odometry(target, name, settings, version, dimensions=3)
+    for number, wall in enumerate(settings.walls or ()):
+        _wall(world, number, *wall)
     indent(root)
     return tostring(root, encoding='unicode') + '\n'
 
@@ -81,6 +99,14 @@ def _ground(world: Element, side: float) -> None:
     plane: dict[str, Value] = {'normal': (0, 0, 1), 'size': (side, side)}
     _shape(link, 'collision', 'ground', 'plane', **plane)
     _visual(link, 'ground', GRAY, 'plane', **plane)
+
+
+def _wall(world: Element, number: int, x1: float, y1: float, x2: float, y2: float) -> None:
+    """As in the other worlds it blocks sight alone, since following knows no obstacles."""
+    pose = (x1 + x2) / 2, (y1 + y2) / 2, 1, 0, 0, math.atan2(y2 - y1, x2 - x1)
+    wall = _fill(_model(world, f'wall-{number}', pose), static='true')
+    size = max(math.hypot(x2 - x1, y2 - y1), 0.1), 0.1, 2
+    _visual(SubElement(wall, 'link', name='wall'), 'wall', BLACK, 'box', size=size)
 
 
 def _chassis(robot: Element) -> None:

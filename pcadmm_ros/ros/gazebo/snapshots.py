@@ -12,7 +12,7 @@ from rclpy.node import Node
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.messages import cdr
 from pcadmm_ros.ros.gazebo.bridge import pose_topic
-from pcadmm_ros.ros.gazebo.sdf import TARGET
+from pcadmm_ros.ros.gazebo.sdf import target_models
 from pcadmm_ros.ros.node.topics import OUTPUT, Mailbox
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.tracking.frames import yaw_of
@@ -24,17 +24,17 @@ class Snapshot(NamedTuple):
     t: float
     poses: Array
     """x, y, yaw of each robot."""
-    target: Sequence[float]
-    """x, y, z"""
-    target_velocity: Sequence[float]
+    targets: Array
+    """x, y, z, vx, vy, vz of each."""
 
 
 class Snapshots:
     def __init__(self, node: Node, settings: Settings) -> None:
         self._mailboxes = [
             Mailbox(node, cdr.ODOMETRY, pose_topic(model), OUTPUT)
-            for model in (*settings.robots, TARGET)
+            for model in (*settings.robots, *target_models(settings))
         ]
+        self._robots = len(settings.robots)
         self._open: dict[float, dict[int, Sequence[float]]] = defaultdict(dict)
 
     def take(self) -> list[Snapshot]:
@@ -45,13 +45,14 @@ class Snapshots:
                 t, _, values, _ = cdr.read_stamped(data, cdr.ODOMETRY)
                 self._open[t][model] = values
                 if len(self._open[t]) == len(self._mailboxes):
-                    whole.append(_snapshot(t, self._open.pop(t)))
+                    whole.append(_snapshot(t, self._open.pop(t), self._robots))
         for t in list(self._open)[:-MAX_OPEN]:
             del self._open[t]
         return whole
 
 
-def _snapshot(t: float, models: dict[int, Sequence[float]]) -> Snapshot:
-    *robots, target = (models[index] for index in range(len(models)))
-    poses = np.array([(*values[:2], yaw_of(values[3:7])) for values in robots])
-    return Snapshot(t, poses, target[:3], target[43:45])  # The target never turns.
+def _snapshot(t: float, models: dict[int, Sequence[float]], robots: int) -> Snapshot:
+    each = [models[index] for index in range(len(models))]
+    poses = np.array([(*values[:2], yaw_of(values[3:7])) for values in each[:robots]])
+    # A target never turns, so its own frame is the world's.
+    return Snapshot(t, poses, np.array([(*values[:3], *values[43:46]) for values in each[robots:]]))

@@ -12,14 +12,14 @@ import numpy as np
 from geometry_msgs.msg import TwistStamped
 from rclpy.node import Node
 
-from pcadmm_ros.control.following import Order, steer
+from pcadmm_ros.control.following import Choice, Order, steer
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.messages import cdr
 from pcadmm_ros.ros.node.topics import Mailbox, freshest, publisher
 from pcadmm_ros.settings import Settings
+from pcadmm_ros.tracking.estimates import Estimates, TrackList
 from pcadmm_ros.tracking.frames import Pose, quaternion_of
 from pcadmm_ros.tracking.measurements import MAX_COORDINATE
-from pcadmm_ros.tracking.tracker import Estimates
 
 UNSTAMPED_DISTRIBUTIONS = ('humble', 'iron')
 TWIST, STAMPED = 'geometry_msgs/msg/Twist', 'geometry_msgs/msg/TwistStamped'
@@ -44,6 +44,7 @@ class Driver:
         self._goal = publisher(node, cdr.POSE, 'follow_goal')
         self._command: Any = None
         self._now = 0.0
+        self._choice = Choice()
         # The service thread's zero must be the last command, even in the middle of a step.
         self._lock = threading.Lock()
         self.hold = self.mismatch = ''
@@ -65,9 +66,10 @@ class Driver:
                 self._command = publisher(self._node, self._kind, 'cmd_vel')
 
     def drive(
-        self, now: float, pose: Pose | None, estimates: Estimates, row: int, others: Array
+        self, now: float, pose: Pose | None, answer: Estimates | TrackList, row: int, others: Array
     ) -> None:
         self._now = now
+        estimates = self._choice.among(answer, row, self._settings, pose)
         order = steer(self._settings, now, pose, estimates, row, others)
         with self._lock:
             if self._settings.follow:

@@ -14,7 +14,9 @@ from pcadmm_ros.ros.arguments import Placement
 from pcadmm_ros.ros.node.middleware import discovery_advice
 from pcadmm_ros.ros.node.robot import Robot
 from pcadmm_ros.ros.node.topics import Mailbox
-from pcadmm_ros.tracking.tracker import NEVER, Estimates, Tracker
+from pcadmm_ros.tracking.base import Tracking
+from pcadmm_ros.tracking.estimates import NEVER, Estimates, TrackList
+from pcadmm_ros.tracking.initiator import what_it_takes
 
 REMEDIES = {
     NO_POSE: 'check pose_topic and its stamps, raise pose_timeout, or set fixed_pose',
@@ -59,8 +61,10 @@ class HealthChecks:
                 yield Problem(reason, f'{count} messages refused, {reason}{remedy}')
         for reason, count in robot.inputs.mended.items():
             if self._lately(reason, count, now):
-                yield Problem(reason, f'{count} messages mended, {reason}')
-        if isinstance(agent.answer, Estimates) and settled:
+                yield Problem(reason, f'{count} messages used with a doubt, {reason}')
+        if isinstance(agent.solver, Tracking) and (why := agent.solver.suspicion(robot.index)):
+            yield Problem('suspect', f'this robot {why}', serious=True)
+        if isinstance(agent.answer, (Estimates, TrackList)) and settled:
             yield from self._target_problems(agent.answer, now)
 
     def values(self, disagreement: float) -> dict[str, str]:
@@ -68,7 +72,7 @@ class HealthChecks:
         peers = agent.neighborhood.of[self._row]
         live = [peer for peer in peers if peer.live]
         offsets = [peer.offset for peer in peers if peer.offset is not None]
-        sent = agent.pace.count * len(live) * agent.codec.size(len(live))
+        sent = agent.pace.count * len(live) * sum(agent.codec.sizes(len(live)))
         values = {
             'hears': ', '.join(names[peer.sender] for peer in live),
             'loss': f'{sum(peer.loss for peer in live) / max(len(live), 1):.3f}',
@@ -82,7 +86,9 @@ class HealthChecks:
             'packets_refused': str(sum(sum(peer.refused.values()) for peer in peers)),
             'measurements_refused': str(sum(self._refused().values())),
         }
-        if isinstance(agent.solver, Tracker):
+        if isinstance(agent.solver, Tracking):
+            values['suspect'] = agent.solver.suspicion(self._robot.index)
+            values['measurements_empty'] = str(sum(self._robot.inputs.empty.values()))
             values['measurements_used'] = str(agent.solver.used[self._row])
             values['fleet_size'] = f'{agent.solver.fleet_size.count[self._row]:.0f}'
         shown = live if agent.settings.topology == 'radio' else peers
@@ -90,7 +96,7 @@ class HealthChecks:
 
     def _refused(self) -> dict[str, int]:
         solver = self._agent.solver
-        late = solver.refused[self._row] if isinstance(solver, Tracker) else {}
+        late = solver.refused[self._row] if isinstance(solver, Tracking) else {}
         return {**self._robot.inputs.refused, **late}
 
     def _lately(self, key: str, count: int, now: float) -> bool:
@@ -109,24 +115,30 @@ class HealthChecks:
             self._twins += self._agent.is_twin(robot.index, cdr.read_array(data))
         return self._twins
 
-    def _target_problems(self, estimates: Estimates, now: float) -> Iterator[Problem]:
-        robot, settings = self._robot, self._robot.settings
-        measured_at = estimates.measured_at[self._row]
+    def _track_problems(self, estimates: Estimates, target: str) -> Iterator[Problem]:
+        settings, measured_at = self._robot.settings, estimates.measured_at[self._row]
         if measured_at == NEVER:
-            topics = ', '.join(robot.subscriptions.topics)
-            yield Problem(
-                'unseen',
-                f'no estimate, as no robot has measured the target yet; listening on {topics}',
-            )
+            topics = ', '.join(self._robot.subscriptions.topics[:8])
+            text = f'no estimate, as no robot has measured {target} yet; listening on {topics}'
+            yield Problem(f'unseen {target}', text)
         elif estimates.t - measured_at > settings.stale_after + settings.period:
-            text = f'no robot has measured the target for {estimates.t - measured_at:.0f} s'
-            yield Problem('stale', f'{text}, so the estimate is coasting; check the sensors')
-        elif not estimates.located[self._row]:
+            text = f'no robot has measured {target} for {estimates.t - measured_at:.0f} s'
             yield Problem(
-                'ambiguous',
-                'no estimate, as the measurements leave more than one answer; it takes ranges '
-                'from three places not in a line, bearings from two, or the setting target_start',
+                f'stale {target}', f'{text}, so the estimate is coasting; check the sensors'
             )
+        elif not estimates.located[self._row]:
+            text = f'no estimate of {target}, as the measurements leave more than one answer'
+            yield Problem(f'ambiguous {target}', f'{text}; {what_it_takes(settings)}')
+
+    def _target_problems(self, answer: Estimates | TrackList, now: float) -> Iterator[Problem]:
+        robot, solver = self._robot, self._agent.solver
+        if isinstance(answer, Estimates):
+            yield from self._track_problems(answer, 'the target')
+        elif robot.settings.targets != 'many':
+            for name in answer.targets:
+                yield from self._track_problems(answer.of(name), f'the target {name}')
+        elif isinstance(solver, Tracking) and not (solver.used[self._row] or answer.targets):
+            yield from self._track_problems(answer.of(None), 'a target')
         if now >= self._next_topic_check:  # Graph queries are slow.
             self._next_topic_check = now + 10
             self._wrong_topics = list(robot.subscriptions.problems())

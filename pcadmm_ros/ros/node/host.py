@@ -15,21 +15,24 @@ from pcadmm_ros.core.optimizer import Optimizer
 from pcadmm_ros.core.solver import Solver
 from pcadmm_ros.core.steps import step_at, step_time
 from pcadmm_ros.files.config.problem import load_costs
+from pcadmm_ros.messages.input_topics import target_names
 from pcadmm_ros.network.agent import Agent
 from pcadmm_ros.network.neighborhood import Neighbors
 from pcadmm_ros.network.packet import UNKNOWN
 from pcadmm_ros.ros.node.diagnostics import Diagnostics
 from pcadmm_ros.ros.node.driver import Presence
 from pcadmm_ros.ros.node.loop import Loop, Task
-from pcadmm_ros.ros.node.markers import Markers
+from pcadmm_ros.ros.node.markers import Markers, Shown
 from pcadmm_ros.ros.node.robot import Robot, odometry_values
 from pcadmm_ros.ros.node.topics import Mailbox
 from pcadmm_ros.ros.node.transport import Transport
 from pcadmm_ros.settings import Settings
+from pcadmm_ros.tracking.base import Tracking
+from pcadmm_ros.tracking.estimates import Estimates, TrackList
 from pcadmm_ros.tracking.frames import Pose
+from pcadmm_ros.tracking.kinds import make_tracker
 from pcadmm_ros.tracking.measurement_model import CALIBRATION
 from pcadmm_ros.tracking.measurements import MEASUREMENT
-from pcadmm_ros.tracking.tracker import Estimates, Tracker
 
 HALT_REPEATS = 5
 
@@ -96,14 +99,22 @@ class Host(Task):
                 time.sleep(0.1)
 
     def totals(self) -> dict[str, Any]:
-        """Return the whole steps so far, the rounds in them, and how many were cut short."""
+        """Return the whole steps so far, their rounds, how many were cut short, and suspects."""
         agent = self.agent
         steps = max(agent.steps - 1, 0)
-        return {'steps': steps, 'rounds': agent.rounds_in_all, 'overruns': agent.overruns}
+        totals: dict[str, Any] = {
+            'steps': steps,
+            'rounds': agent.rounds_in_all,
+            'overruns': agent.overruns,
+        }
+        if isinstance(agent.solver, Tracking):
+            names = self._settings.robots
+            totals['suspects'] = {names[i]: why for i, why in agent.solver.suspects().items()}
+        return totals
 
     def _make_solver(self) -> Solver[Any]:
         if self._settings.tracking:
-            return Tracker(self._members, self._settings)
+            return make_tracker(self._members, self._settings)
         return Optimizer(self._members, load_costs(self._settings, self._members), self._settings)
 
     def _note_change(self) -> None:
@@ -127,7 +138,7 @@ class Host(Task):
         self.agent.neighborhood.positions = [
             (pose.x, pose.y) if pose else (UNKNOWN, UNKNOWN) for pose in poses
         ]
-        if isinstance(solver, Tracker):
+        if isinstance(solver, Tracking):
             if self._recalibrate:
                 self._calibrate(solver)
             rows = [row for robot in self.robots for row in robot.inputs.measurements(t)]
@@ -138,29 +149,47 @@ class Host(Task):
                 for data in robot.read_data():
                     solver.costs.observe(row, data, t)
 
-    def _calibrate(self, tracker: Tracker) -> None:
+    def _calibrate(self, tracker: Tracking[Any]) -> None:
         self._recalibrate = False
         own = {
             robot.name: {name: getattr(robot.settings, name) for name in CALIBRATION}
             for robot in self.robots
         }
-        tracker.model.calibrate(replace(self._settings, own=own))
+        tracker.calibrate(replace(self._settings, own=own))
 
     def _publish(self, t: float, answer: Any, now: float) -> None:
-        if not isinstance(answer, Estimates):
+        if not isinstance(answer, (Estimates, TrackList)):
             for robot, x in zip(self.robots, answer, strict=True):
                 robot.publish_solution(t, x)
             return
-        values = odometry_values(answer.state, answer.covariance, self._settings.target_height)
-        for row in np.flatnonzero(answer.located).tolist():
-            self.robots[row].publish_estimate(t, values[row].tolist())
+        shown = self._listed(answer)
+        values = odometry_values(shown.state, shown.covariance, self._settings.target_height)
+        for row, name, own in zip(shown.rows, shown.names, values.tolist(), strict=True):
+            self.robots[row].publish_estimate(t, own, name)
         self._drive(answer, now)
         if self._markers.wanted:
             live = self.agent.neighborhood.live
             links = [(peer.robot, peer.last.position) for peer in live if peer.last]
-            self._markers.show_robots(self._poses, links, answer)
+            self._markers.show_robots(self._poses, links, shown)
 
-    def _drive(self, estimates: Estimates, now: float) -> None:
+    def _listed(self, answer: Estimates | TrackList) -> Shown:
+        if isinstance(answer, Estimates):
+            rows = np.flatnonzero(answer.located)
+            return Shown(
+                answer.t,
+                rows.tolist(),
+                ['target'] * len(rows),
+                answer.state[rows],
+                answer.covariance[rows],
+            )
+        rows, columns = listed = np.nonzero(answer.listed)
+        known = target_names(answer.targets)
+        names = [known[column] for column in columns.tolist()]
+        return Shown(
+            answer.t, rows.tolist(), names, answer.state[listed], answer.covariance[listed]
+        )
+
+    def _drive(self, estimates: Estimates | TrackList, now: float) -> None:
         drivers = {
             row: robot.driver
             for row, robot in enumerate(self.robots)

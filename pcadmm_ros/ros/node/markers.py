@@ -7,6 +7,7 @@ so a robot that stops or loses the target fades from the picture.
 from __future__ import annotations
 
 import math
+import zlib
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -20,7 +21,6 @@ from pcadmm_ros.messages import cdr
 from pcadmm_ros.ros.node.topics import publisher
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.tracking.frames import Pose, quaternion_of
-from pcadmm_ros.tracking.tracker import Estimates
 
 INTERVAL = 0.19  # s at least between pictures of the robots, which take time from the rounds.
 DEVIATIONS = math.sqrt(-2 * math.log(0.05))  # The ellipse that holds 95%.
@@ -33,6 +33,17 @@ class Style(NamedTuple):
     color: tuple[float, float, float, float]
 
 
+class Shown(NamedTuple):
+    """The tracks that some robots publish at time t."""
+
+    t: float
+    rows: Sequence[int]
+    """Which of those robots each is of."""
+    names: Sequence[str]
+    state: Array
+    covariance: Array
+
+
 STYLES = {
     'robots': Style(Marker.CYLINDER, (0.4, 0.4, 0.1), (0.2, 0.5, 1.0, 1.0)),
     'headings': Style(Marker.ARROW, (0.45, 0.06, 0.06), (1.0, 1.0, 1.0, 1.0)),
@@ -40,6 +51,8 @@ STYLES = {
     'links': Style(Marker.LINE_LIST, (0.02, 0.0, 0.0), (0.6, 0.6, 0.6, 0.4)),
     'estimates': Style(Marker.SPHERE, (0.12, 0.12, 0.12), (1.0, 0.8, 0.1, 1.0)),
     'covariances': Style(Marker.CYLINDER, (1.0, 1.0, 0.01), (1.0, 0.8, 0.1, 0.1)),
+    'ids': Style(Marker.TEXT_VIEW_FACING, (0.0, 0.0, 0.25), (1.0, 0.8, 0.1, 0.9)),
+    'walls': Style(Marker.LINE_LIST, (0.1, 0.0, 0.0), (0.9, 0.9, 0.9, 1.0)),
     'truth': Style(Marker.SPHERE, (0.3, 0.3, 0.3), (1.0, 0.1, 0.1, 0.6)),
 }
 """By namespace, each of which RViz can hide."""
@@ -61,9 +74,9 @@ class Markers:
         self,
         poses: Mapping[int, Pose | None],
         links: Sequence[tuple[int, tuple[float, float]]],
-        estimates: Estimates,
+        estimates: Shown,
     ) -> None:
-        """`poses` are by robot, in the order of the rows of `estimates`. A link is a robot and
+        """`poses` are by robot, in the order that `estimates` counts. A link is a robot and
         where its neighbor last was, NaN if unknown."""
         if 0 <= estimates.t - self._shown_at < INTERVAL:
             return
@@ -73,23 +86,35 @@ class Markers:
             if math.isfinite(sum(position)):
                 neighbors[robot].append(position)
         markers = []
-        for row, (robot, pose) in enumerate(poses.items()):
+        for robot, pose in poses.items():
             if pose is not None:
                 markers += [*self._robot(robot, pose), self._links(robot, pose, neighbors[robot])]
-            if estimates.located[row]:
-                markers += self._estimate(robot, estimates.state[row], estimates.covariance[row])
+        robots, many = list(poses), self._settings.targets != 'one'
+        for row, name, state, covariance in zip(*estimates[1:], strict=True):
+            if not many:
+                markers += self._estimate(robots[row], state, covariance)
+            elif row == 0:  # One robot speaks for its process, or the picture would be a blur.
+                number = zlib.crc32(f'{robots[0]} {name}'.encode()) >> 1
+                markers += self._estimate(number, state, covariance, name.removeprefix('target_'))
         self._publish(estimates.t, markers)
+        if len(self._made) > 10 * (len(markers) + 100):
+            self._made.clear()
 
-    def show_truth(self, t: float, position: Sequence[float]) -> None:
-        """Show where the target really is."""
-        self._publish(t, [self._marker('truth', 0, position)])
+    def show_truth(self, t: float, positions: Sequence[Sequence[float]]) -> None:
+        """Show where the targets and the walls really are."""
+        markers = [self._marker('truth', number, at) for number, at in enumerate(positions)]
+        if walls := self._settings.walls:
+            markers.append(self._marker('walls', 0, (0, 0, 0)))
+            markers[-1].points = [Point(x=w[i], y=w[i + 1]) for w in walls for i in (0, 2)]
+        self._publish(t, markers)
 
     def _robot(self, robot: int, pose: Pose) -> list[Marker]:
-        name = self._marker('names', robot, (pose.x, pose.y, NAME_HEIGHT))
+        z = pose.z if self._settings.dimensions == 3 else 0.0
+        name = self._marker('names', robot, (pose.x, pose.y, z + NAME_HEIGHT))
         name.text = self._settings.robots[robot]
-        markers = [self._marker('robots', robot, (pose.x, pose.y, 0.05)), name]
+        markers = [self._marker('robots', robot, (pose.x, pose.y, z + 0.05)), name]
         if math.isfinite(pose.yaw):
-            markers.append(self._marker('headings', robot, (pose.x, pose.y, 0.1), pose.yaw))
+            markers.append(self._marker('headings', robot, (pose.x, pose.y, z + 0.1), pose.yaw))
         return markers
 
     def _links(self, robot: int, pose: Pose, neighbors: Sequence[tuple[float, float]]) -> Marker:
@@ -102,14 +127,26 @@ class Markers:
         marker.points = points
         return marker
 
-    def _estimate(self, robot: int, state: Array, covariance: Array) -> list[Marker]:
-        position = (*state[:2], self._settings.target_height)
+    def _estimate(
+        self, robot: int, state: Array, covariance: Array, name: str = ''
+    ) -> list[Marker]:
+        flies = self._settings.dimensions == 3
+        x, y, z = position = (*state[:2], state[2] if flies else self._settings.target_height)
         (xx, xy), (_, yy) = covariance[:2, :2].tolist()
         mean, half = (xx + yy) / 2, math.hypot((xx - yy) / 2, xy)
         ellipse = self._marker('covariances', robot, position, math.atan2(2 * xy, xx - yy) / 2)
         ellipse.scale.x = 2 * DEVIATIONS * math.sqrt(mean + half)
         ellipse.scale.y = 2 * DEVIATIONS * math.sqrt(max(mean - half, 1e-12))
-        return [self._marker('estimates', robot, position), ellipse]
+        if flies:
+            ellipse.type, ellipse.scale.z = (
+                Marker.SPHERE,
+                2 * DEVIATIONS * math.sqrt(covariance[2, 2]),
+            )
+        markers = [self._marker('estimates', robot, position), ellipse]
+        if name:
+            markers.append(self._marker('ids', robot, (x, y, z + NAME_HEIGHT)))
+            markers[-1].text = name
+        return markers
 
     def _marker(self, kind: str, robot: int, at: Sequence[float], yaw: float = 0.0) -> Marker:
         if (kind, robot) not in self._made:

@@ -47,6 +47,6 @@ def expose(node: Node, settings: Settings, apply: Callable[[dict[str, Any]], Non
 
 
 def _as_parameter(value: Any) -> Any:
-    if isinstance(value, dict):
+    if isinstance(value, dict) or (isinstance(value, tuple) and isinstance(value[0], tuple)):
         return json.dumps(value, default=str)
     return 'none' if value is None else list(value) if isinstance(value, tuple) else value

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from rclpy.qos import QoSProfile
 
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.messages import cdr
@@ -19,12 +20,13 @@ from pcadmm_ros.ros.node.topics import freshest, publisher
 from pcadmm_ros.ros.node.transforms import Transforms
 from pcadmm_ros.ros.requirements import check_broadcast
 from pcadmm_ros.settings import Settings
+from pcadmm_ros.tracking.many.tracker import MAX_TRACKS
 
+PARTS = 16  # Of a packet with several targets, that a queue allows for.
 UNMEASURED = 1e6  # The variance given for what a track in the plane says nothing of.
 
-# Where the entries of the covariance of (x, y, vx, vy) go among an Odometry's numbers.
+# Where the entries of the state's covariance go among an Odometry's numbers.
 _POSE_COVARIANCE, _TWIST_COVARIANCE = 7, 49
-_BLOCK = np.array([0, 1, 6, 7])
 _TEMPLATE = np.zeros(cdr.DOUBLES[cdr.ODOMETRY])
 _TEMPLATE[6] = 1
 _TEMPLATE[np.add.outer([_POSE_COVARIANCE, _TWIST_COVARIANCE], [14, 21, 28, 35])] = UNMEASURED
@@ -32,11 +34,12 @@ _TEMPLATE[np.add.outer([_POSE_COVARIANCE, _TWIST_COVARIANCE], [14, 21, 28, 35])]
 
 def odometry_values(state: Array, covariance: Array, height: float) -> Array:
     """Lay out each estimate as the numbers of an Odometry."""
-    values = np.tile(_TEMPLATE, (len(state), 1))
-    values[:, [0, 1, 43, 44]] = state
+    values, axes = np.tile(_TEMPLATE, (len(state), 1)), np.arange(size := state.shape[1] // 2)
+    block = (6 * axes[:, None] + axes).ravel()
     values[:, 2] = height
-    values[:, _POSE_COVARIANCE + _BLOCK] = covariance[:, :2, :2].reshape(-1, 4)
-    values[:, _TWIST_COVARIANCE + _BLOCK] = covariance[:, 2:, 2:].reshape(-1, 4)
+    values[:, axes], values[:, 43 + axes] = state[:, :size], state[:, size:]
+    values[:, _POSE_COVARIANCE + block] = covariance[:, :size, :size].reshape(-1, size * size)
+    values[:, _TWIST_COVARIANCE + block] = covariance[:, size:, size:].reshape(-1, size * size)
     return values
 
 
@@ -58,11 +61,15 @@ class Robot:
         self.transforms = transforms or Transforms(node)
         self.inputs = Inputs(index, settings, self.transforms.lookup, self.transforms.expects)
         self.driver = Driver(node, settings) if settings.tracking else None
-        self.packet_qos = freshest(4 * settings.rounds)
+        parts = 1 if settings.targets == 'one' else PARTS
+        self.packet_qos = freshest(4 * settings.rounds * parts)
         self.packet_topic = place.packet_topic(self.name)
         self.xz = publisher(node, cdr.ARRAY, self.packet_topic, self.packet_qos)
         kind, topic = (cdr.ODOMETRY, 'estimate') if settings.tracking else (cdr.ARRAY, 'solution')
-        self._answer = publisher(node, kind, topic)
+        if settings.tracking and settings.targets != 'one':
+            self._answer = publisher(node, kind, 'tracks', QoSProfile(depth=2 * MAX_TRACKS))
+        else:
+            self._answer = publisher(node, kind, topic)
         self.subscriptions = Subscriptions(node, self.inputs)
         self._on_change = on_change
         parameters.expose(node, settings, self._change)
@@ -73,8 +80,8 @@ class Robot:
     def read_data(self) -> list[Array]:
         return self.subscriptions.read_data()
 
-    def publish_estimate(self, t: float, values: list[float]) -> None:
-        message = cdr.Stamped(t, self.settings.frame, values, f'{self.name}/target')
+    def publish_estimate(self, t: float, values: list[float], name: str = 'target') -> None:
+        message = cdr.Stamped(t, self.settings.frame, values, f'{self.name}/{name}')
         self._answer.publish(cdr.write_stamped(message, cdr.ODOMETRY))
         if self.settings.broadcast_tf:
             self.transforms.broadcast(t, message.frame, message.child, values[:3])

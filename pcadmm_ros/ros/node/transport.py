@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 from pcadmm_ros.messages import cdr
@@ -60,7 +61,11 @@ class Transport:
 
     def send(self, packets: Sequence[bytes], now: float) -> None:
         accept = self._channel.send if self._channel else self._agent.deliver
-        for robot, subscribed, data in zip(self._robots, self._subscribed, packets, strict=False):
+        for (robot, subscribed), data in zip(
+            cycle(zip(self._robots, self._subscribed, strict=True)), packets
+        ):
+            if not data:
+                continue
             if subscribed:
                 robot.xz.publish(cdr.write_array(data))
             for peer in self._listeners.get(robot.index, ()):

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,8 @@ from pcadmm_ros.tracking.tracks import WARM_UP
 INTERVAL = 0.5  # s between readings of the topics.
 SETTLE = 0.2  # s, beyond a period, after which a step's answers are taken to be all in.
 MAX_KEPT_VALUES = 200_000_000
-ESTIMATE = [0, 1, 43, 44, 7, 8, 14]  # Of an Odometry's numbers: the state, then xx, xy, yy.
+FIELDS = {2: [0, 1, 43, 44, 7, 8, 14], 3: [0, 1, 2, 43, 44, 45, 7, 8, 14, 9, 15, 21]}
+"""Among an Odometry's numbers, the state and the covariance as `Tracks` has them."""
 
 
 @dataclass
@@ -39,14 +41,18 @@ class Tally:
     squared_spread: float = 0.0
 
     def add(self, points: Array, truth: Array | None) -> None:
-        heard = ~np.isnan(points[:, 0])
+        known = points[heard := ~np.isnan(points[:, 0])]
+        spread = ((known - known.mean(axis=0)) ** 2).sum() if len(known) else 0.0
+        self.count(
+            heard, known[:0] if truth is None else ((known - truth) ** 2).sum(axis=1), spread
+        )
+
+    def count(self, heard: Array, squared_errors: Array, squared_spread: float) -> None:
         self.steps += 1
         self.answers = self.answers + heard
-        if heard.any():
-            self.squared_spread += ((points[heard] - points[heard].mean(axis=0)) ** 2).sum()
-            if truth is not None:
-                self.squared_error += ((points[heard] - truth) ** 2).sum()
-                self.compared += int(heard.sum())
+        self.squared_spread += squared_spread
+        self.squared_error += squared_errors.sum()
+        self.compared += len(squared_errors)
 
     def figures(self, period: float) -> dict[str, Any]:
         answers, steps = np.atleast_1d(self.answers), max(self.steps, 1)
@@ -69,23 +75,29 @@ class Monitor(Task):
         robots: Sequence[int],
         keep: bool,
         optimum: Callable[[float], float] | None = None,
+        topic: str = 'estimate',
+        depth: int = 0,
     ) -> None:
         """With `keep`, every step's answers go to `history`, and the truth to `truth`."""
         self._settings = settings
         self._robots = robots
         self._optimum = optimum
-        kind, topic = (cdr.ODOMETRY, 'estimate') if settings.tracking else (cdr.ARRAY, 'solution')
-        qos = freshest(min(math.ceil(5 / settings.period) + 10, 2000))
+        kind, topic = (cdr.ODOMETRY, topic) if settings.tracking else (cdr.ARRAY, 'solution')
+        qos = freshest(depth or min(math.ceil(5 / settings.period) + 10, 2000))
         self._mailboxes = [
             Mailbox(node, kind, f'{settings.robots[robot]}/{topic}', qos) for robot in robots
         ]
         self._truth_box = Mailbox(node, cdr.ODOMETRY, TRUTH_TOPIC, freshest(2000))
-        self._recent_truth: deque[tuple[float, ...]] = deque(maxlen=qos.depth + 200)
+        self._recent_truth: dict[str, deque[tuple[float, ...]]] = defaultdict(
+            partial(deque, maxlen=2200)
+        )
+        self._fields = FIELDS[settings.dimensions]
         self._open: dict[int, Array] = {}
-        self._width = len(ESTIMATE) if settings.tracking else 0
+        self._width = len(self._fields) if settings.tracking else 0
         self._keep = keep
         self.history: dict[int, Array] = {}
-        self.truth: list[tuple[float, ...]] = []
+        self.truth: list[tuple[Any, ...]] = []
+        """Rows of t, the target's identity and its position."""
         self.errors: deque[float] = deque(maxlen=100_000)
         """The paper's error at each step, where the optimum is known."""
         self.first_step: int | None = None
@@ -134,20 +146,26 @@ class Monitor(Task):
             figures['error'] = float(np.mean(list(self.errors)[len(self.errors) // 2 :]))
         return figures
 
+    def identity(self, frame: str) -> str:
+        return ''
+
     def _read_truth(self) -> None:
+        size = self._settings.dimensions
         for data in self._truth_box:
-            t, _, values, _ = cdr.read_stamped(data, cdr.ODOMETRY)
+            t, _, values, child = cdr.read_stamped(data, cdr.ODOMETRY)
             velocity = rotate(values[3:7], values[43:46]) if any(values[3:7]) else values[43:46]
-            self._recent_truth.append((t, *values[:2], *velocity[:2]))
+            self._recent_truth[name := self.identity(child)].append(
+                (t, *values[:size], *velocity[:size])
+            )
             if self._keep and len(self.truth) < MAX_KEPT_VALUES // 20:
-                self.truth.append((t, *values[:2]))
+                self.truth.append((t, name, *values[:size]))
 
     def _read_answers(self) -> None:
         for row, mailbox in enumerate(self._mailboxes):
             for data in mailbox:
                 if self._settings.tracking:
                     t, _, values, _ = cdr.read_stamped(data, cdr.ODOMETRY)
-                    answer = [values[index] for index in ESTIMATE]
+                    answer = [values[index] for index in self._fields]
                 else:
                     t, *answer = np.frombuffer(cdr.read_array(data)).tolist() or [math.nan]
                 self._width = self._width or len(answer)
@@ -163,12 +181,10 @@ class Monitor(Task):
         return np.full((len(self._robots), self._width), np.nan)
 
     def _close(self, step: int) -> None:
-        period = self._settings.period
         answers = self._open.pop(step) if step in self._open else self._silence()
-        points = answers[:, :2] if self._settings.tracking else answers
-        truth = self._truth_at(step_time(step, period))
-        warm = self.steps * period >= WARM_UP
-        for tally in (self.settled if warm else self.early, self._recent):
+        points = answers[:, : self._settings.dimensions] if self._settings.tracking else answers
+        truth = self._truths_at(step)
+        for tally in self._tallies():
             tally.add(points, truth)
         heard = points[~np.isnan(points[:, 0])]
         if self._optimum is not None and len(heard):
@@ -176,10 +192,23 @@ class Monitor(Task):
         if self._keep and len(self.history) * answers.size < MAX_KEPT_VALUES:
             self.history[step] = answers
 
-    def _truth_at(self, t: float) -> Array | None:
+    def _tallies(self) -> tuple[Tally, Tally]:
+        warm = self.steps * self._settings.period >= WARM_UP
+        return self.settled if warm else self.early, self._recent
+
+    def _truths_at(self, step: int) -> Array | None:
+        """Return a row for each target."""
+        period, size = self._settings.period, self._settings.dimensions
+        t, truths = step_time(step, period), []
         if self._optimum is not None:
-            return np.array([self._optimum(t)])
-        nearest = min(self._recent_truth, key=lambda known: abs(known[0] - t), default=None)
-        if nearest is None or abs(nearest[0] - t) > max(self._settings.period, 0.2):
-            return None
-        return np.array(nearest[1:3]) + (t - nearest[0]) * np.array(nearest[3:])
+            return np.array([[self._optimum(t)]])
+        for path in self._recent_truth.values():
+            while len(path) > 1 and (
+                path[1][0] < path[0][0] or abs(path[1][0] - t) <= abs(path[0][0] - t)
+            ):
+                path.popleft()
+            if abs(t - path[0][0]) <= max(period, 0.2):
+                truths.append(
+                    np.array(path[0][1:-size]) + (t - path[0][0]) * np.array(path[0][-size:])
+                )
+        return np.array(truths) if truths else None

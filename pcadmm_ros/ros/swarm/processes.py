@@ -114,12 +114,15 @@ class Workers:
 
     def totals(self) -> dict[str, Any]:
         totals = [news['totals'] for news in self._listen() if 'totals' in news]
+        suspects = {
+            name: why for total in totals for name, why in total.get('suspects', {}).items()
+        }
         steps = sum(total['steps'] for total in totals)
         return {
             'processes': len(self._children),
             'rounds_per_step': sum(total['rounds'] for total in totals) / steps if steps else None,
             'overruns': sum(total['overruns'] for total in totals),
-        }
+        } | ({'suspects': suspects} if self._settings.tracking else {})
 
     def _listen(self) -> list[dict[str, Any]]:
         for child, news in zip(self._children, self._news, strict=True):

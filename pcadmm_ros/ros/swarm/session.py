@@ -20,11 +20,11 @@ from pcadmm_ros.ros.node.middleware import discovery_advice, make_room
 from pcadmm_ros.ros.swarm.environment import Environment
 from pcadmm_ros.ros.swarm.monitor import Monitor
 from pcadmm_ros.ros.swarm.processes import Workers, divide
+from pcadmm_ros.ros.swarm.track_monitor import TrackMonitor
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.sim.optimization import Run
-from pcadmm_ros.sim.tracking import TrackingRun, robot_paths
+from pcadmm_ros.sim.tracking import TrackingRun, new_history, robot_paths
 from pcadmm_ros.tracking.measurements import Recording, Truth
-from pcadmm_ros.tracking.tracks import Tracks
 
 READY_WITHIN = 180.0  # s
 ADVISE_AFTER = 15.0  # s
@@ -44,22 +44,33 @@ class Outcome:
     """Those of this machine."""
     summary: dict[str, Any]
 
-    def tracks(self, settings: Settings, steps: Sequence[int], shift: int = 0) -> Tracks:
+    def tracks(self, settings: Settings, steps: Sequence[int], shift: int = 0) -> Any:
         """Return the estimates of `steps`, which were played `shift` steps later."""
-        tracks = Tracks.empty(steps, settings.period, len(settings.robots))
+        tracks, size = new_history(settings, steps, len(settings.robots)), 2 * settings.dimensions
+        names = list(self.monitor.names) if isinstance(self.monitor, TrackMonitor) else None
         for index, step in enumerate(steps):
-            if (answers := self.monitor.history.get(step + shift)) is not None:
-                tracks.state[index, self.robots] = answers[:, :4]
-                tracks.covariance[index, self.robots] = answers[:, 4:]
+            if (answers := self.monitor.history.get(step + shift)) is None:
+                continue
+            if names is None:
+                tracks.state[index, self.robots] = answers[:, :size]
+                tracks.covariance[index, self.robots] = answers[:, size:]
+            else:
+                rows, places = answers[:, :2].T.astype(int)
+                tracks.add(
+                    index, np.array(self.robots)[rows], [names[i] for i in places], answers[:, 2:]
+                )
         return tracks
 
-    def tracking_run(self, settings: Settings, graph: nx.Graph) -> TrackingRun:
-        steps = sorted(self.monitor.history)
+    def tracking_run(self, settings: Settings, graph: nx.Graph) -> TrackingRun[Any]:
+        steps, truth = sorted(self.monitor.history), None
         recording = Recording(settings.robots, self.environment.logged())
-        samples = np.array(sorted(self.monitor.truth))
-        truth = Truth(samples[:, 0], samples[:, 1:]) if len(samples) else None
-        paths = robot_paths(recording, steps, settings.period)
-        return TrackingRun(settings, graph, recording, truth, self.tracks(settings, steps), paths)
+        if self.monitor.truth:
+            t, names, *axes = map(np.array, zip(*sorted(self.monitor.truth), strict=True))
+            truth = Truth(t, np.array(axes).T, None if settings.targets == 'one' else names)
+        paths, tracks = robot_paths(recording, steps, settings.period), self.tracks(settings, steps)
+        return TrackingRun(
+            settings, graph, recording, truth, tracks, paths, suspects=self.summary['suspects']
+        )
 
     def optimization_run(self, settings: Settings, packets: int) -> Run:
         """Keep the steps in which every robot was heard."""
@@ -133,7 +144,12 @@ def run_swarm(
         )
         environment = make_environment(node)
         try:
-            monitor = Monitor(node, settings, robots, keep, optimum)
+            several = settings.tracking and settings.targets != 'one'
+            monitor = (
+                TrackMonitor(node, settings, robots, keep)
+                if several
+                else Monitor(node, settings, robots, keep, optimum)
+            )
             supervisor = Supervisor(settings, workers, environment, monitor, view)
             failure = _wait_until_ready(loop, workers, environment)
             if not failure:

@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 from rclpy.serialization import deserialize_message
 
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.core.steps import step_at, step_time
-from pcadmm_ros.messages import cdr
+from pcadmm_ros.messages import cdr, input_topics
 from pcadmm_ros.ros.node.driver import command_type
 from pcadmm_ros.ros.node.markers import Markers
 from pcadmm_ros.ros.node.topics import Mailbox, freshest, message_class, publisher
 from pcadmm_ros.ros.swarm.environment import Environment
-from pcadmm_ros.ros.swarm.sensor_publisher import INPUT_OF_SENSOR, SensorPublisher
+from pcadmm_ros.ros.swarm.sensor_publisher import SensorPublisher, simulated_inputs
 from pcadmm_ros.settings import Settings
+from pcadmm_ros.sim.sensors import Sensors
 from pcadmm_ros.sim.tracking import roll_call
-from pcadmm_ros.sim.world import Sensors, World
+from pcadmm_ros.sim.world import World, target_names
 
 TRUTH_TOPIC = 'target/odom'
 LEAD = 0.03  # s; sensors report this long before a step, so that it can use them.
@@ -31,11 +31,12 @@ class Senses(Environment):
         super().__init__(keep)
         self._settings = settings
         self._sensors = Sensors(settings)
-        kinds = enumerate(settings.each('sensor') if settings.tracking else [])
-        inputs = [(robot, INPUT_OF_SENSOR[kind]) for robot, kind in kinds if kind != 'none']
-        poses = [(robot, 'pose') for robot in range(len(settings.robots))]
-        self.publisher = SensorPublisher(node, settings, poses + inputs)
-        self._truth = publisher(node, cdr.ODOMETRY, TRUTH_TOPIC)
+        self.publisher = SensorPublisher(node, settings, simulated_inputs(settings))
+        several = input_topics.target_names(tuple(target_names(settings)))
+        self._frames = ('target',) if settings.targets == 'one' else several
+        self._truth = publisher(
+            node, cdr.ODOMETRY, TRUTH_TOPIC, QoSProfile(depth=10 * len(several))
+        )
         self._markers = Markers(node, settings, 'markers')
 
     @property
@@ -43,24 +44,27 @@ class Senses(Environment):
         """Other machines may start at any time, so a shared swarm waits for no one."""
         return self._settings.machines > 1 or not self._settings.tracking or self.publisher.heard
 
-    def report(self, t: float, poses: Array, target: Sequence[float]) -> None:
-        """`poses` has x, y, yaw for each robot, and `target` is x, y, vx, vy."""
-        for robot, pose in enumerate(poses.tolist()):
-            self.publisher.pose(robot, t, *pose)
+    def report_poses(self, t: float, poses: Array) -> None:
+        deviations = self._sensors.pose_sd().tolist()
+        for robot, (x, y, yaw) in enumerate(poses.tolist()):
+            self.publisher.pose(robot, t, x, y, yaw, sd=deviations[robot])
+
+    def report(self, t: float, poses: Array, targets: Array) -> None:
+        """`poses` has x, y, yaw for each robot, and `targets` x, y, z, vx, vy, vz for each."""
+        self.report_poses(t, poses)
         if not self._settings.tracking:
             return
-        rows = self._sensors.read(t, poses, np.asarray(target))
+        rows = self._sensors.read(t, poses, targets[:, :3])
         self.publisher.readings(rows)
-        position = (*target[:2], self._settings.target_height)
-        values = (*position, 0, 0, 0, 1, *[0] * 36, *target[2:])
-        truth = cdr.Stamped(t, self._settings.frame, values, 'target')
-        self._truth.publish(cdr.write_stamped(truth, cdr.ODOMETRY))
+        for frame, target in zip(self._frames, targets.tolist(), strict=True):
+            values = (*target[:3], 0, 0, 0, 1, *[0] * 36, *target[3:])
+            truth = cdr.Stamped(t, self._settings.frame, values, frame)
+            self._truth.publish(cdr.write_stamped(truth, cdr.ODOMETRY))
         if self._markers.wanted:
-            self._markers.show_truth(t, position)
+            self._markers.show_truth(t, targets[:, :3].tolist())
         if self._log is not None:
-            everyone = roll_call(t, poses)
-            everyone[rows['robot']] = rows
-            self.log(everyone)
+            rows = np.r_[np.delete(roll_call(t, poses), rows['robot']), rows]
+            self.log(rows[rows['robot'].argsort(kind='stable')])
 
 
 class WorldNode(Senses):
@@ -84,7 +88,7 @@ class WorldNode(Senses):
             self._obey()
             self._world.advance(self._world.t + steps * period)
             stamp = step_time(step, period) - self._lead
-            self.report(max(stamp, 1e-6), self._world.poses, self._world.target.tolist())
+            self.report(max(stamp, 1e-6), self._world.poses, self._world.targets)
         return step_time(step + 1, period) - self._lead
 
     def _obey(self) -> None:

@@ -19,7 +19,7 @@ from pcadmm_ros.ros.node import diagnostics
 from pcadmm_ros.ros.node.loop import Loop
 from pcadmm_ros.ros.node.middleware import discovery_advice
 from pcadmm_ros.ros.node.topics import Mailbox, freshest
-from pcadmm_ros.ros.status import _report
+from pcadmm_ros.ros.status import report_of
 from pcadmm_ros.ros.swarm.world import TRUTH_TOPIC
 from pcadmm_ros.ros.view.poses import read_poses
 from pcadmm_ros.settings import Settings
@@ -165,7 +165,7 @@ class Listener:
     def _hear_reports(self, data: bytes, now: float) -> None:
         for status in deserialize_message(data, DiagnosticArray).status:
             if status.name.startswith(diagnostics.PREFIX):
-                report = _report(status)
+                report = report_of(status)
                 fleet = str(report.get('fleet', '')).rstrip('/')
                 if len(self._fleets) < MAX_ROBOTS and NAMESPACE.fullmatch(fleet):
                     self._fleets[fleet] = now

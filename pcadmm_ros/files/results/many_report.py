@@ -1,0 +1,92 @@
+"""report.png of a run with several targets."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.collections import LineCollection
+
+from pcadmm_ros.files.results import drawing, tracking_report
+from pcadmm_ros.files.results.drawing import BLACK, BLUE, ORANGE, PALE, Axes, counted
+from pcadmm_ros.files.results.plot_data import ManyData
+from pcadmm_ros.sim.tracking import TrackingRun
+from pcadmm_ros.tracking.track_table import TrackTable, truth_frames
+
+MAX_LABELS = 40
+
+
+def draw_report(path: Path, run: TrackingRun[TrackTable]) -> None:
+    data = ManyData.of(run)
+    with drawing.figure(12, 9, 110, constrained_layout=True) as figure:
+        upper, lower = figure.add_gridspec(2, 1, height_ratios=[2.5, 1])
+        grid = upper.subgridspec(2, 2, width_ratios=[1.9, 1])
+        _paths(figure.add_subplot(grid[:, 0]), data)
+        _lives(figure.add_subplot(grid[0, 1]), data)
+        tracking_report.network(figure.add_subplot(grid[1, 1]), data)
+        panels = lower.subgridspec(1, run.settings.dimensions - 1).subplots(squeeze=False)[0]
+        _counts(panels[0], data)
+        if run.settings.dimensions == 3:
+            _heights(panels[1], data)
+        figure.suptitle(tracking_report.headline(run), fontsize=12)
+        figure.savefig(path, format='png')
+
+
+def _paths(axes: Axes, data: ManyData) -> None:
+    robot = drawing.label(data.run.settings.robots[0])
+    axes.set(title=f'Tracks, as {robot} lists them', **data.axis_labels())
+    if not len(data.run.tracks.t):
+        drawing.note(axes, 'The run has no steps')
+        return
+    tracking_report.surroundings(axes, data)
+    truths = [path.points[:, :2] for path in data.truths]
+    label = 'truth' * bool(truths)
+    axes.add_collection(LineCollection(truths, colors=PALE, linewidths=2.4, label=label, zorder=1))
+    lines = [path.points[:, :2] for path in data.paths]
+    colors = [path.color for path in data.paths]
+    axes.add_collection(LineCollection(lines, colors=colors, linewidths=0.9))
+    for path in sorted(data.paths, key=lambda path: -len(path.steps))[:MAX_LABELS]:
+        end = path.points[-1, :2]
+        axes.plot(*end, 'o', color=path.color, markersize=4)
+        axes.annotate(drawing.label(path.name), end, (3, 3), textcoords='offset points', size=7)
+    drawing.show_box(axes, data.box, 0.75)
+    axes.legend(loc='lower right', bbox_to_anchor=(1, 1), ncol=3, borderaxespad=0)
+
+
+def _lives(axes: Axes, data: ManyData) -> None:
+    """A track that breaks up shows as a staircase."""
+    axes.set_title(f'When each of {counted(len(data.paths), "track")} is listed')
+    t = drawing.time_axis(axes, data.run.tracks.t)
+    spans = [
+        [(t[path.steps[0]], row), (t[path.steps[-1]], row)] for row, path in enumerate(data.paths)
+    ]
+    width = float(np.clip(100 / max(len(spans), 1), 0.5, 4))
+    colors = [path.color for path in data.paths]
+    axes.add_collection(LineCollection(spans, colors=colors, linewidths=width, capstyle='round'))
+    axes.set(ylim=(len(spans), -1), yticks=[])
+
+
+def _counts(axes: Axes, data: ManyData) -> None:
+    tracks, truth = data.run.tracks, data.run.truth
+    axes.set(title='Number of targets')
+    t, counts = drawing.time_axis(axes, tracks.t), np.zeros((len(tracks.t), tracks.robots))
+    np.add.at(counts, (tracks.keys[0], tracks.keys[1]), 1)
+    if truth is not None:
+        true = [len(frame[0]) if frame else np.nan for frame in truth_frames(truth, tracks.t)]
+        axes.plot(t, true, color=ORANGE, linewidth=2.4, label='truth')
+    least, most = counts.min(axis=1), counts.max(axis=1)
+    axes.fill_between(t, least, most, color=BLACK, alpha=0.25, linewidth=0, label='any robot')
+    axes.plot(t, np.median(counts, axis=1), color=BLUE, linewidth=0.9, label='median robot')
+    axes.set_ylim(bottom=0)
+    axes.legend(loc='lower right', bbox_to_anchor=(1, 1), ncol=3, borderaxespad=0)
+
+
+def _heights(axes: Axes, data: ManyData) -> None:
+    axes.set(title='Height', ylabel='z (m)')
+    t = drawing.time_axis(axes, data.run.tracks.t)
+    for paths, width in ((data.truths, 2.4), (data.paths, 0.9)):
+        lines = [np.c_[t[path.steps], path.points[:, 2]] for path in paths]
+        axes.add_collection(
+            LineCollection(lines, colors=[p.color for p in paths], linewidths=width)
+        )
+    axes.autoscale_view(scalex=False)

@@ -1,0 +1,1 @@
+"""Many targets, whose detections carry no identity."""

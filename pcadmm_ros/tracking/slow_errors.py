@@ -1,0 +1,55 @@
+"""Errors that change slowly: of a sensor, as multipath gives, and of its robot's own pose."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pcadmm_ros.core.arrays import Array, apply, pack, sum_by
+from pcadmm_ros.tracking.belief import Belief
+from pcadmm_ros.tracking.measurement_model import Constraints
+
+
+class SlowErrors:
+    """Each robot estimates its errors e *given* the target's state x: e = B x + a, give or take.
+
+    It eliminates e from its readings, and what is left is a cost on x alone, so the rounds and the
+    packet stay as they are. The readings of a second then count as little more than one for where
+    the target is, and fully for how it has moved.
+    """
+
+    def __init__(self, sensors: int, size: int, errors: int) -> None:
+        self._map = np.zeros((sensors, errors, size + 1))
+        """[B, a]"""
+        self._covariance = np.tile(np.eye(errors), (sensors, 1, 1))
+
+    def predict(self, kept: Array, back: Array, noise: Array, prior: Belief, moved: Array) -> None:
+        """Each error keeps the share `kept` of itself. `back` is F⁻¹, `noise` is Q, and positions
+        are `moved` by this much."""
+        # The old state is F⁻¹(x − w), and given x, the noise w is Q P⁻¹ (x − x̂), give or take.
+        gain = noise @ np.linalg.inv(prior.covariance)
+        slope = self._map[..., :-1] @ back
+        self._map[..., -1] += apply(slope, apply(gain, prior.mean))
+        self._map[..., -1] -= slope[..., : len(moved)] @ moved
+        self._map[..., :-1] = slope - slope @ gain
+        self._map *= kept[..., None]
+        covariance = self._covariance + slope @ (noise - gain @ noise) @ slope.swapaxes(1, 2)
+        same = np.eye(kept.shape[1])
+        self._covariance = kept[:, :, None] * (covariance - same) * kept[:, None] + same
+
+    def forget(self, sensors: Array) -> None:
+        self._map[sensors], self._covariance[sensors] = 0, np.eye(self._map.shape[1])
+
+    def correct(self, constraints: Constraints, sensor: Array, weight: Array) -> Array:
+        """Learn from the readings, and return each sensor's cost on the state."""
+        count, errors, width = self._map.shape
+        active, sensor = np.unique(sensor, return_inverse=True)
+        on_state = np.concatenate([constraints.jacobian, -constraints.value[..., None]], axis=2)
+        on_state += constraints.slow @ self._map[active[sensor]]
+        rows = np.concatenate([on_state, constraints.slow], axis=2)
+        joint = sum_by(sensor, (rows * weight[..., None]).swapaxes(1, 2) @ rows, len(active))
+        own, shared = joint[:, width:, width:], joint[:, width:, :width]
+        before = self._covariance[active]
+        self._covariance[active] = after = np.linalg.solve(np.eye(errors) + before @ own, before)
+        self._map[active] -= after @ shared
+        left = joint[:, :width, :width] - shared.swapaxes(1, 2) @ after @ shared
+        return sum_by(active, np.c_[pack(left[:, :-1, :-1]), -left[:, :-1, -1]], count)
