@@ -123,6 +123,8 @@ class Sensors:
         flat, rise = np.hypot(x, y), points[:, 2] - each['height']
         slant = np.hypot(flat, rise) + each['range_bias'] + each['range_sd'] * noise[0] + slow[:, 0]
         bearing = np.arctan2(y, x) - poses[:, 2] + each['bearing_bias'] + slow[:, 1]
+        if self._settings.dimensions == 3:  # Overhead, a small angle is a wide turn.
+            noise[1] *= np.hypot(flat, rise) / np.maximum(flat, 1e-3)
         placed = np.where(kind == 'position', 1, np.nan)
         position = placed * (points.T[:2] + each['position_sd'] * noise[2:] + slow.T[3:5])
         rows = measurements(

@@ -121,7 +121,7 @@ def likely_cause(readings: Sequence[Constraints]) -> str:
     if not rows['robot_x'].any() and not rows['robot_y'].any() and not _steady(error):
         return 'its pose is exactly (0, 0), as when it has not been set; check its localization'
     if not _steady(error):
-        return 'it seems not to be where its pose says; check its localization and start_pose'
+        return 'it is not where its pose says, or it hears echoes; check its localization'
     if name != 'range':
         return (
             f'it is turned by {math.degrees(typical):.0f}°; check its heading and sensor_offset, '

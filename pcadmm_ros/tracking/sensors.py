@@ -116,18 +116,15 @@ class RangeBearing(Sensor):
         spread = readings.guess_covariance.trace(0, 1, 2)
         noise = readings.range_sd + readings.bearing_sd * flat + readings.slack
         # Slow errors are told from motion by how the slopes change, so noise must not turn those.
-        sharp = np.minimum(
-            0.5 * readings.range_sd + 2 * readings.slack, 0.1 * flat + readings.slack
-        )
+        slack = readings.slack
+        sharp = np.minimum(0.5 * readings.range_sd + 2 * slack, 0.1 * flat + slack)
         good = (spread < sharp**2) & (
             ((seen - readings.guess) ** 2).sum(axis=1) < np.minimum(5 * noise, flat) ** 2
         )
         sight = _Sight(readings, np.where(good[:, None], readings.guess, seen))
         sight.range(0.0)
         # At a range of zero a bearing does not pin the target any better than this.
-        floor = readings.range_sd * readings.bearing_sd + 0.3 * readings.slack**2 / (
-            flat + readings.slack
-        )
+        floor = readings.range_sd * readings.bearing_sd + 0.3 * slack**2 / (flat + slack)
         sight.angles(floor[:, None] ** 2)
         return sight.constraints
 

@@ -106,6 +106,7 @@ def test_a_target_adds_under_200_bytes_and_no_datagram_outgrows_a_frame():
 def test_past_the_limits_the_weakest_are_shed_and_counted():
     agent = lone_agent(250)
     agent.solver.feed(measurements(50, t=9.99, target_x=5.0 * np.arange(50), target_y=90))
+    agent.advance(10.0)
     while agent.advance(10.099):
         pass
     reasons = ' '.join(agent.solver.refused[0])

@@ -154,7 +154,12 @@ def draw_sizes(axes: Axes, t: Array, curves: Sequence[tuple[Array, str, str]], e
         known = np.isfinite(sizes) & (sizes > 0)
         if known.any():
             alone = known & ~np.r_[False, known[:-1]] & ~np.r_[known[1:], False]
-            line = {'color': color, 'label': name, 'linewidth': 1 + order, 'zorder': 9 - order}
+            line = {
+                'color': color,
+                'label': name,
+                'linewidth': 1 + 0.7 * order,
+                'zorder': 9 - order,
+            }
             axes.plot(at, np.where(known, sizes, np.nan), '.-', markevery=list(alone), ms=3, **line)
             drawn.append(sizes[known])
     if not drawn:
@@ -162,7 +167,7 @@ def draw_sizes(axes: Axes, t: Array, curves: Sequence[tuple[Array, str, str]], e
         return
     sizes = np.concatenate(drawn)
     low = max(np.quantile(sizes, 0.01) / 2, np.quantile(sizes, 0.9) / 1e4)  # Not down to rounding.
-    high = sizes.max() * (4 if len(curves) > 1 else 2)
+    high = sizes.max() * (2 + 1.5 * (len(curves) - 1))
     axes.set(ylim=(low, high), yscale='log')
     if high < 100 * low:
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
@@ -170,7 +175,7 @@ def draw_sizes(axes: Axes, t: Array, curves: Sequence[tuple[Array, str, str]], e
     axes.yaxis.set_minor_formatter(NullFormatter())
     axes.grid(axis='y', color='#eeeeee')
     if len(curves) > 1:
-        axes.legend(loc='upper right', ncol=len(curves)).set_zorder(10)
+        axes.legend(loc='upper right', ncol=2).set_zorder(10)
 
 
 def _thinned(t: Array, values: Array) -> tuple[Array, Array]:

@@ -92,7 +92,7 @@ def write_tracking(
     for path, draw in pictures.items():
         with write_whole(path) as draft:
             draw(draft, run)
-    return [out / 'summary.json', *filter(texts.get, texts), *pictures]
+    return [out / 'summary.json', *(path for path in texts if texts[path] is not None), *pictures]
 
 
 def write_optimization(

@@ -170,6 +170,7 @@ def _height(axes: Axes, run: TrackingRun[Tracks]) -> None:
     z = mean_of_robots(tracks.position[..., 2:], tracks.located)
     if run.truth is not None:
         axes.plot(t, run.truth.at(tracks.t)[:, 2], color=ORANGE, linewidth=2.4)
+        axes.margins(y=0.3)
         axes.autoscale_view()
         axes.autoscale(False)  # An estimate that coasts off must not flatten the picture.
     axes.plot(t, z, color=BLUE, linewidth=0.9)
