@@ -19,6 +19,7 @@ BENCHMARKS = {
     'simulated': 'recordings.simulated',
     'replay': 'recordings.over_ros',
     'sensors': 'sensors.measure',
+    'constraints': 'constraints.measure',
     'reading': 'reading.measure',
     'view': 'viewing.measure',
     'schedules': 'schedules.measure',

@@ -10,7 +10,7 @@ Each robot drifts around a home of its own, until someone tells it where it is:
 import numpy as np
 from numpy.typing import NDArray
 
-from pcadmm_ros import Cost
+from pcadmm_ros import Cost, ball
 
 Vector = NDArray[np.float64]
 
@@ -20,9 +20,10 @@ class Rendezvous(Cost):
 
     dimension = 2
 
-    def __init__(self, index: int, count: int, weight: float = 1.0) -> None:
+    def __init__(self, index: int, count: int, weight: float = 1.0, fence: float = np.inf) -> None:
         self.angle = 2 * np.pi * index / count
         self.weight = weight
+        self.fence = fence
         self.told: Vector | None = None
 
     def observe(self, data: Vector, t: float) -> None:
@@ -32,6 +33,10 @@ class Rendezvous(Cost):
     def gradient(self, x: Vector, t: float) -> Vector:
         way = x - self.position(t)
         return self.weight * way / np.sqrt(1 + way @ way)
+
+    def prox(self, x: Vector, step: float, t: float) -> Vector:
+        """This robot will go no farther than `fence`; no other robot knows that."""
+        return ball(x, self.position(t), self.fence) if self.fence < np.inf else NotImplemented
 
     def position(self, t: float) -> Vector:
         if self.told is not None:

@@ -6,5 +6,6 @@ robots:
   robot_1:
   robot_2:
   robot_3:
+    cost_args: {fence: 4}  # This one has little charge, so it stays within 4 m.
   robot_4:
   robot_5:

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pcadmm_ros.core.cost import Cost
+    from pcadmm_ros.core.sets import ball, box, half_space, l1
     from pcadmm_ros.errors import CostError, InputError
     from pcadmm_ros.sim.optimization import Run, simulate
 
 __version__ = '0.1.0'
-__all__ = ['Cost', 'CostError', 'InputError', 'Run', 'simulate']
+__all__ = ['Cost', 'CostError', 'InputError', 'Run', 'ball', 'box', 'half_space', 'l1', 'simulate']
 
 _HOMES = {
     'Cost': 'core.cost',
@@ -19,6 +20,7 @@ _HOMES = {
     'InputError': 'errors',
     'Run': 'sim.optimization',
     'simulate': 'sim.optimization',
+    **dict.fromkeys(['ball', 'box', 'half_space', 'l1'], 'core.sets'),
 }
 
 

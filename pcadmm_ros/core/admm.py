@@ -7,7 +7,7 @@ import numpy as np
 from pcadmm_ros.core.arrays import Array, apply, scale, size
 from pcadmm_ros.core.links import Links
 
-AUTO_REGULARIZATION = 1e-7  # ερ where epsilon is auto; its error stays far below the tracking lag.
+AUTO_REGULARIZATION = 1e-8  # ερ where epsilon is auto; its error stays far below the tracking lag.
 
 
 class Admm:

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 
 from pcadmm_ros.core.arrays import Array
+from pcadmm_ros.core.differences import Differences
 from pcadmm_ros.errors import CostError, InputError
 
 MAX_DIMENSION = 500
-DIFFERENCE_STEP = 1e-5
 LARGEST = 1e120  # Beyond this a value counts as infinite, so that products cannot overflow.
 
 
@@ -23,7 +25,7 @@ class NotFiniteError(CostError):
 
 
 class Cost(ABC):
-    """One robot's smooth, convex cost f(x; t). Only `gradient` is required."""
+    """One robot's convex cost f(x; t) + g(x; t), where f is smooth. Only `gradient` is required."""
 
     dimension: int = 1
     """The length of x."""
@@ -38,6 +40,10 @@ class Cost(ABC):
 
     def gradient_rate(self, x: Array, t: float) -> Any:
         """Return the gradient's derivative in t. Without it, the last two samples are used."""
+        return NotImplemented
+
+    def prox(self, x: Array, step: float, t: float) -> Any:
+        """Return argmin g(v; t) + ‖v − x‖² / (2 step); for a constraint, the nearest point of it."""
         return NotImplemented
 
     def observe(self, data: Array, t: float) -> None:  # noqa: B027
@@ -63,17 +69,18 @@ class UserCosts:
     """A stack of `Cost`s that fills in missing derivatives and checks all that they return."""
 
     def __init__(self, costs: Sequence[Cost], names: Sequence[str]) -> None:
-        self.costs = costs
-        self.names = names
+        self.costs: Sequence[Any] = costs
+        self.names: Sequence[Any] = names
         self.dimension = _common_dimension(costs, names)
         self._samples: dict[int, tuple[Array, float, Array]] = {}
+        self._differences: Sequence[Any] = [Differences() for _ in costs]
 
     def gradient(self, x: Array, t: float) -> Array:
         with np.errstate(over='ignore', invalid='ignore'):  # The result is checked.
             return np.array([self._call(row, 'gradient', point, t) for row, point in enumerate(x)])
 
     def hessian(self, x: Array, t: float) -> Array:
-        hessians = np.array([self._hessian(row, point, t) for row, point in enumerate(x)])
+        hessians = np.array([self.own_hessian(row, point, t) for row, point in enumerate(x)])
         return hessians[:, 0] if self.dimension == 1 else hessians
 
     def gradient_rate(self, x: Array, t: float) -> Array:
@@ -82,17 +89,37 @@ class UserCosts:
     def observe(self, row: int, data: Array, t: float) -> None:
         self._invoke(row, 'observe', data, t)
 
-    def _hessian(self, row: int, x: Array, t: float) -> Array:
-        hessian = self._call(row, 'hessian', x, t)
-        noise = 0.0
+    def some(self, rows: Sequence[int]) -> UserCosts:
+        """Return these rows, for their gradients and Hessians."""
+        part = copy.copy(self)
+        part.costs, part.names, part._differences = (
+            [each[row] for row in rows] for each in (self.costs, self.names, self._differences)
+        )
+        return part
+
+    def proximal(self, x: Array, t: float) -> list[int]:
+        """Return the rows whose costs have a prox at present. `x` is any point, or one for each."""
+        points = np.broadcast_to(x, (len(self.costs), self.dimension))
+        return [
+            row
+            for row, cost in enumerate(self.costs)
+            if getattr(type(cost), 'prox', None) is not Cost.prox or 'prox' in vars(cost)
+            if self._call(row, 'prox', points[row], t, 1.0) is not None
+        ]
+
+    def prox(self, row: int, x: Array, step: float, t: float) -> Array:
+        nearest = self._call(row, 'prox', x, t, step)
+        return x if nearest is None else nearest
+
+    def own_gradient(self, row: int, x: Array, t: float) -> Array:
+        with np.errstate(over='ignore', invalid='ignore'):
+            return self._call(row, 'gradient', x, t)
+
+    def own_hessian(self, row: int, x: Array, t: float) -> Array:
+        hessian, noise = self._call(row, 'hessian', x, t), 0.0
         if hessian is None:
-            steps = np.maximum(DIFFERENCE_STEP, 1e-9 * np.abs(x))
-            ahead, behind = (
-                np.array([self._call(row, 'gradient', x + move, t) for move in np.diag(side)])
-                for side in (steps, -steps)
-            )
-            hessian = (ahead - behind) / (2 * steps[:, None])
-            noise = 1e-13 * np.abs(ahead).max() / steps.min() + 1e-9
+            gradient = partial(self._call, row, 'gradient', t=t)
+            hessian, noise = self._differences[row].hessian(gradient, x, t)
         hessian = (hessian + hessian.T) / 2
         curvature = hessian[0] if self.dimension == 1 else np.linalg.eigvalsh(hessian)
         if curvature[0] < -1e-5 * abs(curvature[-1]) - noise:
@@ -118,10 +145,10 @@ class UserCosts:
         self._samples[row] = x.copy(), t, self._call(row, 'gradient', x, t)
         return rate
 
-    def _invoke(self, row: int, method: str, x: Array, t: float) -> Any:
+    def _invoke(self, row: int, method: str, x: Array, t: float, *step: float) -> Any:
         function = getattr(self.costs[row], method, None)
         try:
-            return NotImplemented if function is None else function(x.copy(), t)
+            return NotImplemented if function is None else function(x.copy(), *step, t)
         except Exception as error:
             problem = f'raised {type(error).__name__} ({error}) in {method}'
             failure = self._error(row, problem, x, t, f'mend {method}')
@@ -129,9 +156,9 @@ class UserCosts:
                 failure = _not_finite(failure, row)
             raise failure from error
 
-    def _call(self, row: int, method: str, x: Array, t: float) -> Any:
+    def _call(self, row: int, method: str, x: Array, t: float, *step: float) -> Any:
         """Return the checked result, or None where the cost leaves the method out."""
-        result = self._invoke(row, method, x, t)
+        result = self._invoke(row, method, x, t, *step)
         if result is NotImplemented and method != 'gradient':
             return None
         shape = (self.dimension,) * (2 if method == 'hessian' else 1)

@@ -10,8 +10,11 @@ from pcadmm_ros.core.arrays import Array, add, apply, invert, size
 from pcadmm_ros.core.cost import Costs, NotFiniteError
 from pcadmm_ros.errors import CostError
 
-TOLERANCE = 1e-5  # Of the last Newton step, which leaves an error of about its square.
-ROUNDING = 1e-11  # Far from the origin, this share of x is added to the tolerance.
+CONTRACTION = 1e-3  # A Newton step this much shorter than the last leaves a millionth of itself.
+STEADY = 0.01  # Of the curvature.
+NEGLIGIBLE = 1e-9  # Of the longest step of a solve.
+ROUNDING = 1e-13  # Of x.
+SMALLEST = 1e-17  # A step that counts as none at x = 0.
 USUAL_ITERATIONS = 4
 MAX_ITERATIONS = 200
 MAX_HALVINGS = 200
@@ -59,12 +62,14 @@ class Sample:
         self._costs = costs
         self._t = t
         self._solution: Array | None = None
+        self._gain: Array = np.zeros(1)
         self._stiffness: Array | None = None
 
     def gradient(self, x: Array) -> Array:
         return self._costs.gradient(x, self._t)
 
     def minimize(self, x: Array, stiffness: Array, pull: Array) -> Array:
+        self._moved = self._longest = np.zeros(len(x))
         if x is self._solution and stiffness is self._stiffness:
             # Only the pull has changed since the last round, so the first step needs no new call.
             residual = self._pull - pull
@@ -79,15 +84,22 @@ class Sample:
     def _newton(self, x: Array, residual: Array, stiffness: Array) -> Array:
         self._overflow: NotFiniteError | None = None
         for iteration in range(MAX_ITERATIONS):
-            self._gain: Array = _safe_inverse(add(self._costs.hessian(x, self._t), stiffness))
+            before, self._gain = (
+                self._gain,
+                _safe_inverse(add(self._costs.hessian(x, self._t), stiffness)),
+            )
             step = apply(self._gain, residual)
-            if not np.count_nonzero(np.abs(step) > TOLERANCE):
-                return x - step
-            if iteration >= USUAL_ITERATIONS and _excess(x, step).max() < 1:
+            length = np.abs(step).max(axis=1)
+            if (length <= CONTRACTION * self._moved + self._floor(x)).all():
+                # After a leap, a short step says little unless the curvature is as it was.
+                steady = np.abs(self._gain - before).max() <= STEADY * np.abs(self._gain).max()
+                if steady or (length <= self._floor(x)).all():
+                    return x - step
+            if iteration >= USUAL_ITERATIONS and self._stalled(x, length):
                 return x
             x, residual = self._search(x, step, residual)
         raise self._overflow or CostError(
-            f'{self._costs.names[int(_excess(x, step).argmax())]}: the local solve does not '
+            f'{self._costs.names[int((length / self._tolerance(x)).argmax())]}: the local solve does not '
             f'converge at t = {self._t:.3f}; check that the cost is smooth, convex and bounded '
             'below, and that its hessian is the derivative of its gradient'
         )
@@ -99,34 +111,39 @@ class Sample:
         A step so long that the cost overflows is too long as well.
         """
         for _ in range(MAX_HALVINGS):
-            moved = x - step
+            moved, length = x - step, np.abs(step).max(axis=1)
             try:
                 reached = self._residual(moved)
             except NotFiniteError as error:
-                length = np.abs(step).max(axis=1, keepdims=True)
-                if length[error.row, 0] < TOLERANCE:
+                if length[error.row] < self._tolerance(x)[error.row]:
                     raise
                 # Only the first robot to overflow is known; those with steps as long may follow.
-                self._overflow, too_far = error, length >= length[error.row] / 2
+                self._overflow, too_far = error, (length >= length[error.row] / 2)[:, None]
             else:
                 too_far = _row_sums((reached + reached + residual) * step) < 0
+                if np.count_nonzero(too_far):
+                    # At this size a step is harmless, and the sign above may be mere rounding.
+                    too_far &= (length > 1e-3 * self._tolerance(x))[:, None]
                 if not np.count_nonzero(too_far):
-                    return moved, reached
-                # At this size a step is harmless, and the sign above may be mere rounding.
-                too_far &= _excess(x, step)[:, None] > 1e-3
-                if not too_far.any():
+                    self._moved, self._longest = length, np.maximum(self._longest, length)
                     return moved, reached
             step = np.where(too_far, step / 2, step)
         return x, residual
 
+    def _stalled(self, x: Array, length: Array) -> bool:
+        slow = (length > 0.1 * self._moved) | (length <= self._floor(x))
+        return bool((slow & (length <= self._tolerance(x))).all())
+
+    def _floor(self, x: Array) -> Array:
+        return ROUNDING * np.abs(x).max(axis=1) + SMALLEST
+
+    def _tolerance(self, x: Array) -> Array:
+        """Where rounding in the gradient keeps Newton's method from contracting, this will do."""
+        return NEGLIGIBLE * self._longest + 1e3 * self._floor(x)
+
     def _residual(self, x: Array) -> Array:
         assert self._stiffness is not None
         return self._costs.gradient(x, self._t) + apply(self._stiffness, x) - self._pull
-
-
-def _excess(x: Array, step: Array) -> Array:
-    """Return each robot's step in units of its tolerance."""
-    return np.abs(step).max(axis=1) / (TOLERANCE + ROUNDING * np.abs(x).max(axis=1))
 
 
 def _row_sums(values: Array) -> Array:
@@ -136,5 +153,5 @@ def _row_sums(values: Array) -> Array:
 def _safe_inverse(curvature: Array) -> Array:
     """Invert, though a robot with no neighbor may have a cost that is flat in some direction."""
     if curvature.ndim == 2:
-        return np.reciprocal(curvature + 1e-18)
-    return invert(add(curvature, 1e-14 * size(curvature) + 1e-18))
+        return np.reciprocal(curvature + 1e-40)
+    return invert(add(curvature, 1e-14 * size(curvature) + 1e-40))

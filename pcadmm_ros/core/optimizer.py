@@ -8,7 +8,8 @@ import numpy as np
 
 from pcadmm_ros.core.admm import Admm
 from pcadmm_ros.core.arrays import Array
-from pcadmm_ros.core.cost import Costs
+from pcadmm_ros.core.constrained import Constrained
+from pcadmm_ros.core.cost import Costs, UserCosts
 from pcadmm_ros.core.drift import Drift
 from pcadmm_ros.core.links import Links
 from pcadmm_ros.core.local import Local, Quadratic, Sample, taylor
@@ -16,9 +17,11 @@ from pcadmm_ros.core.penalty import CurvaturePenalty, FixedPenalty
 from pcadmm_ros.core.solver import Solver
 from pcadmm_ros.settings import Settings
 
-# Of z's change, from step to step. Lost packets and a changing ρ leave a flow around the graph's
-# cycles in it, which no x shows. If all were kept, that would pile up in z until a link breaks.
-KEEP = 0.96
+# Lost packets and a changing ρ leave flows around the graph's cycles, which no x shows until a link
+# breaks. So every flow fades, and the dual prediction puts back what the robots need of it.
+KEEP = 0.96  # Of z's change, from step to step.
+LEAK = 0.001  # Of each link's flow, in a step.
+FAST_LEAK = 0.05  # Where constraints conflict, so that little has to unwind once they meet again.
 
 
 class PredictionCorrection(Solver[Array]):
@@ -77,6 +80,7 @@ class Optimizer(PredictionCorrection):
         self._origin = self._expected = np.zeros_like(self.x)
         self._motion: Local | None = None
         self._started = False
+        self.constrained = Constrained(costs) if isinstance(costs, UserCosts) else None
 
     def connect(self, links: Links) -> None:
         super().connect(links)
@@ -85,17 +89,28 @@ class Optimizer(PredictionCorrection):
 
     def observe(self, t: float) -> None:
         super().observe(t)
+        if self.constrained is not None:
+            self.constrained.observe(self.x, t)
+            self.local = self.constrained.sample() if self.constrained else self.local
+            if self.notes.size and not self._started:
+                # x = 0 is no place in particular. A cost may be almost flat there, and a penalty
+                # or a Taylor model from there would lead far off.
+                self.x = self.constrained.own_optima(self.constrained.own_optima(self.x))
+                self._sent = np.c_[self.x, self._origin][:, : self.x_width]
+                self.admm.restart(self._sent)
         if not (self.notes.size or self.settings.dual_prediction):
             return
         hessian = self.costs.hessian(self.x, t)
         if self.settings.dual_prediction:
             self._expected = self._drift.ahead(self.x, t)
-            self._motion = Quadratic(hessian, self._expected, self._origin)
+            drift = self._expected + self.admm.flow(self._leak())
+            self._motion = Quadratic(hessian, drift, self._origin)
+            if self.constrained:
+                self._motion = self.constrained.motion(self._motion, hessian, drift)
         if isinstance(self._penalty, CurvaturePenalty):
             self.notes = self._penalty.measure(hessian, lambda: self.local.gradient(self.x))
             self._retune()
             if not self._started:
-                # At x = 0 a cost may be almost flat, and a Taylor model from there leads far off.
                 self._started = True
                 self._solve()
 
@@ -113,13 +128,17 @@ class Optimizer(PredictionCorrection):
 
     def answer(self) -> Array:
         self._solve()
+        if self.constrained:
+            self.constrained.watch(LEAK * self.settings.dual_prediction)
         return self.x
 
     def predict(self) -> None:
         super().predict()
+        if self.constrained and self.settings.prediction_rounds:
+            self.local = self.constrained.model(self.local, self.costs.hessian(self.x, self.t))
         if self.settings.dual_prediction:
-            change = self.admm.z[self._v_part]
-            self.admm.z = np.concatenate([self.admm.z[self._x_part] + change, KEEP * change], 1)
+            z, change = self.admm.z[self._x_part], self.admm.z[self._v_part]
+            self.admm.z = np.concatenate([z + change - self._leak(), KEEP * change], 1)
 
     def drift(self) -> Array:
         return self._expected if self.settings.dual_prediction else super().drift()
@@ -130,6 +149,13 @@ class Optimizer(PredictionCorrection):
         if self._motion is not None:
             v = self._motion.minimize(self._origin, stiffness, pull[self._v_part])
             self._sent = np.concatenate([self.x, v], 1)
+
+    def _leak(self) -> Array:
+        flow = self.admm.send(self._sent)[self._x_part]
+        if not self.constrained:
+            return LEAK * flow
+        found = [self.constrained.conflicts[row].found for row in range(len(self.x))]
+        return np.where(found, FAST_LEAK, LEAK)[self.links.owner, None] * flow
 
     def _retune(self) -> None:
         self.admm.reconnect(self.links, self._penalty.rho(), self._sent)

@@ -12,7 +12,7 @@ from pcadmm_ros.core.links import Links
 GAIN = 1.7
 DETOUR_POWER = 4 / 3  # Fitted, like the gain, on geometric graphs from sparse to complete.
 OWN_WEIGHT = 0.5  # Of a robot's own Hessian, against 1 for the mean of its neighbors' h.
-FLOOR = 1e-12  # Keeps ρ positive between two robots whose costs are both flat.
+FLOOR = 1e-30  # Keeps ρ positive between two robots whose costs are both flat.
 
 
 class FixedPenalty:

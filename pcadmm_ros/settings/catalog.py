@@ -89,7 +89,7 @@ class Settings:
     correction_rounds: int = setting(5, ROUNDS, '', 'Most rounds on the observed cost, N_C')
     rho: float | str = setting('auto', Number(1e-12, 1e12, words=AUTO), '', 'The penalty')
     epsilon: float | str = setting(
-        'auto', Number(0, 1e12, words=AUTO), '', 'The dual regularization; auto is 1e-7 / rho'
+        'auto', Number(0, 1e12, words=AUTO), '', 'The dual regularization; auto is 1e-8 / rho'
     )
     relaxation: float = setting(
         0.9, Number(0.01, 1), '', 'Share of the new z in each round; the paper has 1'

@@ -10,6 +10,7 @@ import networkx as nx
 import numpy as np
 
 from pcadmm_ros.core.arrays import Array
+from pcadmm_ros.core.conflict import check_intersection
 from pcadmm_ros.core.cost import Cost, UserCosts
 from pcadmm_ros.core.optimizer import Optimizer, PredictionCorrection
 from pcadmm_ros.errors import InputError
@@ -93,9 +94,18 @@ def optimize(
         for step in progress(range(1, steps + 1)):
             driver.predict()
             x[step] = driver.correct(step * settings.period)
+            _check_constraints(solver, step == steps)
     else:
         fleet.step(0, positions)
         driver.packets = 0
         for step in progress(range(1, steps + 1)):
             x[step] = fleet.step(step)
+            _check_constraints(solver, step == steps)
     return Run(np.arange(steps + 1) * settings.period, x, driver.packets, fleet.traffic(steps + 1))
+
+
+def _check_constraints(solver: PredictionCorrection, last: bool) -> None:
+    constrained = solver.constrained if isinstance(solver, Optimizer) else None
+    if constrained and (last or any(each.found for each in constrained.conflicts.values())):
+        assert isinstance(solver.costs, UserCosts)
+        check_intersection(solver.costs, solver.x[0], constrained.step, solver.t)

@@ -85,8 +85,8 @@ def test_live_data_at_one_robot_moves_the_solution_of_all(pcadmm, probe):
     pcadmm('swarm', '--config', ROOT / 'examples/rendezvous.yaml', 'robots:=[robot_0,robot_1]')
     solutions = probe.listen(Float64MultiArray, '/robot_1/solution')
     feed = probe.node.create_publisher(Float64MultiArray, '/robot_0/data', 1)
-    probe.until(lambda: len(solutions) > 20)  # The first answers come while the link is forming.
-    assert abs(solutions[-1].data[1]) < 10
+    probe.until(lambda: len(solutions) > 20)
+    assert max(np.hypot(*solution.data[1:]) for solution in solutions) < 8.5
     probe.until(
         lambda: feed.publish(Float64MultiArray(data=[30.0, 0.0])) or solutions[-1].data[1] > 25
     )

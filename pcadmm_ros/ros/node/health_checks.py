@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from pcadmm_ros.core import conflict
+from pcadmm_ros.core.optimizer import Optimizer
 from pcadmm_ros.messages import cdr
 from pcadmm_ros.messages.inputs import NO_POSE
 from pcadmm_ros.network.agent import Agent
@@ -62,6 +64,9 @@ class HealthChecks:
         for reason, count in robot.inputs.mended.items():
             if self._lately(reason, count, now):
                 yield Problem(reason, f'{count} messages used with a doubt, {reason}')
+        constrained = agent.solver.constrained if isinstance(agent.solver, Optimizer) else None
+        if constrained and constrained.conflicts[self._row].found:
+            yield Problem('conflict', f'{conflict.TEXT}; {conflict.REMEDY}', serious=True)
         if isinstance(agent.solver, Tracking) and (why := agent.solver.suspicion(robot.index)):
             yield Problem('suspect', f'this robot {why}', serious=True)
         if isinstance(agent.answer, (Estimates, TrackList)) and settled:

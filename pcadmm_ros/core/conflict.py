@@ -1,0 +1,65 @@
+"""Constraints of different robots that have no point in common."""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+
+from pcadmm_ros.core.arrays import Array
+from pcadmm_ros.core.cost import UserCosts
+from pcadmm_ros.errors import CostError, some
+
+PATIENCE = 20  # Steps
+UNPREDICTED = 15  # Times as long, where no force is predicted.
+STEADY = 0.7  # Of the first surprise, that the last must still be.
+UNFORESEEN = 0.3  # Of the force's change, that must be a surprise.
+TEXT = "this robot's constraint and another's seem not to intersect"
+REMEDY = 'widen or move one of them'
+MAX_SWEEPS = 3000
+
+
+class Conflict:
+    """What one robot can tell: it has to push back harder than predicted, step after step.
+
+    As flows fade, that force stays bounded.
+    """
+
+    def __init__(self) -> None:
+        self._force = self._expected = 0.0
+        self._surprises: deque[float] = deque(maxlen=UNPREDICTED * PATIENCE)
+        self.found = False
+
+    def check(self, force: float, expected: float, leak: float) -> None:
+        """`expected` is the next step's force. With no `leak` there is no prediction either."""
+        growth = force - self._force
+        surprise = force - self._expected if leak else growth
+        self._force, self._expected = force, expected
+        if surprise <= UNFORESEEN * max(abs(growth), max(leak, 1e-6) * force):
+            self._surprises.clear()
+        self._surprises.append(surprise)
+        steps = PATIENCE if leak else UNPREDICTED * PATIENCE
+        lasting = len(self._surprises) >= steps
+        self.found = lasting and (self.found or surprise > STEADY * self._surprises[-steps])
+
+
+def check_intersection(costs: UserCosts, x: Array, step: float, t: float) -> None:
+    """With all the costs at hand, as in a simulation, settle it by projecting in turn."""
+    rows, first, last = costs.proximal(x, t), 0.0, 0.0
+    for sweep in range(MAX_SWEEPS * (len(rows) > 1)):
+        points = [x]
+        for row in rows:
+            points.append(costs.prox(row, points[-1], 1e-12 * step, t))
+        moves = np.linalg.norm(np.diff(points, axis=0), axis=1)
+        gap, x = moves.max(), points[-1]
+        first = first or gap
+        if gap <= 1e-6 * first + 1e-12 * np.abs(x).max():
+            return
+        if sweep % 50 == 49:
+            if gap > (1 - 1e-3) * last > 0:
+                names = some([costs.names[row] for row in np.array(rows)[moves > gap / 100]])
+                raise CostError(
+                    f'{names}: their constraints do not intersect at t = {t:.3f}, and leave a gap '
+                    f'of about {gap:.3g}; {REMEDY}'
+                )
+            last = gap
