@@ -1,4 +1,4 @@
-"""Costs with moving constraints beside warm-started ADMM at its best ρ, other units, broken links."""
+"""Moving constraints beside warm-started ADMM at its best ρ; other units; broken links."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ WARM = {'prediction_rounds': 0, 'correction_rounds': 10, 'dual_prediction': Fals
 
 
 class Fenced(Cost):
-    """A rounded distance to a moving point. Robots 0, 3 and 6 have a moving ball, box and half-space.
+    """A rounded distance to a moving point. Robots 0, 3 and 6 have a ball, box and half-space.
 
     x is `origin` plus `unit` times the problem's own coordinates.
     """

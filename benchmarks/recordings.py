@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +13,16 @@ from measuring import finish
 DATA = Path(os.environ.get('PCADMM_DATA', Path(__file__).parents[2] / 'shared' / 'data'))
 MISSING = {'skipped': 'set PCADMM_DATA to the folder of the reference recordings'}
 KEPT = ('rmse', 'centralized_rmse', 'consensus_rmse', 'rmse_ratio', 'nees')
+ONE = ('prediction_rounds:=0', 'correction_rounds:=1')
 
 
-def scored(name: str, *settings: str) -> dict[str, Any]:
+def scored(name: str, *settings: str, kept: Sequence[str] = KEPT) -> dict[str, Any]:
     folder = DATA / name
     bag = (folder / 'bag').exists()
     source, config = ('bag', 'bag.yaml') if bag else ('measurements.csv', 'settings.yaml')
     files = folder / source, '--config', folder / config, '--truth', folder / 'truth.csv'
     summary = finish('track', *files, *settings)
-    return {key: summary[key] for key in KEPT}
+    return {key: summary[key] for key in kept}
 
 
 def accuracy() -> dict[str, Any]:
@@ -33,6 +35,7 @@ def accuracy() -> dict[str, Any]:
             topology: scored(name, f'topology:={topology}')['rmse_ratio']
             for topology in ('complete', 'star', 'ring', 'line')
         }
+    figures |= {name: scored(name) for name in ('crazyflie', 'drone')}
     for loss in (0.3, 0.7):
         runs = [scored('modelled', f'loss:={loss}', f'seed:={seed}') for seed in range(5)]
         figures[f'modelled, loss {loss}'] = {
@@ -41,6 +44,15 @@ def accuracy() -> dict[str, Any]:
             / runs[0]['centralized_rmse'],
         }
     return figures
+
+
+def slow_links() -> dict[str, Any]:
+    """modelled beside the relay limit."""
+    if not DATA.is_dir():
+        return MISSING
+    cases = [ONE, (*ONE, 'delay:=0.15'), ('delay:=0.05',), ('delay:=0.15',), ('topology:=ring',)]
+    kept = ('relay_ratio', 'rmse_ratio', 'nees')
+    return {' '.join(case): scored('modelled', *case, kept=kept) for case in cases}
 
 
 def simulated() -> dict[str, Any]:

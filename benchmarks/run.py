@@ -16,6 +16,9 @@ BENCHMARKS = {
     'scale': 'scale.measure',
     'speed': 'recordings.speed',
     'accuracy': 'recordings.accuracy',
+    'relay': 'recordings.slow_links',
+    'calibrate': 'calibrating.measure',
+    'many': 'many_targets.measure',
     'simulated': 'recordings.simulated',
     'replay': 'recordings.over_ros',
     'sensors': 'sensors.measure',
@@ -23,6 +26,7 @@ BENCHMARKS = {
     'reading': 'reading.measure',
     'view': 'viewing.measure',
     'schedules': 'schedules.measure',
+    'hour': 'schedules.hour',
     'following': 'following.measure',
     'soak': 'soak.measure',
 }

@@ -121,7 +121,7 @@ def _advice(found: Calibration, settings: Settings) -> Iterator[str]:
     if rough:
         yield f'No bias explains the ranges of {named(rough)}; check their height and their poses.'
     if found.too_few:
-        yield f'Under {LEAST_READINGS} readings of a kind came from {named(found.too_few)}: too few.'
+        yield f'{named(found.too_few)} had under {LEAST_READINGS} readings of a kind: too few.'
     measured = {channel.robot for channel in (*found.own, *found.too_few)}
     if blind := [name for robot, name in enumerate(settings.robots) if robot not in measured]:
         yield f'{some(blind)} never measured the target while it was tracked; show it to them.'

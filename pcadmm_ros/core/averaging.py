@@ -27,13 +27,8 @@ class Averaging(Protocol):
     def restart(self, expected: Array, own: Array, s: Array) -> None:
         """Go on from `expected` to the mean of `own`; both count the `s` that has flowed."""
 
-    def flow(self) -> Array:
-        """Return s for each link."""
-
-    def mean(self) -> Array:
-        """Return each robot's present view of the mean."""
-
-    def send(self) -> tuple[Array, Array]: ...
+    def send(self) -> tuple[Array, Array]:
+        """Return each robot's present view of the mean, and each link's s."""
 
     def receive(self, x: Array, s: Array, heard: Array | None) -> None: ...
 
@@ -61,9 +56,6 @@ class AdmmAveraging:
     def restart(self, expected: Array, own: Array, s: Array) -> None:
         self._own = own - self._admm.flow(s)
         self._admm.restart(expected, s)
-
-    def flow(self) -> Array:
-        return self.send()[1]
 
     def mean(self) -> Array:
         return self._gain * (self._own + self._admm.pull())
@@ -109,14 +101,8 @@ class MetropolisAveraging:
     def restart(self, expected: Array, own: Array, s: Array) -> None:
         self._x = own
 
-    def flow(self) -> Array:
-        return np.zeros((len(self.links), 0))
-
-    def mean(self) -> Array:
-        return self._x
-
     def send(self) -> tuple[Array, Array]:
-        return self._x, self.flow()
+        return self._x, np.zeros((len(self.links), 0))
 
     def receive(self, x: Array, s: Array, heard: Array | None) -> None:
         weights = self._weights if heard is None else self._weights * heard[:, None]

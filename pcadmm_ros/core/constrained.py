@@ -61,14 +61,14 @@ class Constrained:
     def watch(self, leak: float) -> None:
         """Look for conflicts, once the correction has ended. Flows fade by `leak` in a step."""
         for row, solver in self._solvers.items():
-            sizes = np.linalg.norm([solver.force, solver.next_force], axis=1).tolist()
-            self.conflicts[row].check(*sizes, leak)
+            force, expected = np.linalg.norm([solver.force, solver.next_force], axis=1).tolist()
+            self.conflicts[row].check(force, expected, leak)
 
     def sample(self) -> Local:
-        smooth = _Smooth(self._costs, self._solvers, self._t)
-        return _Mixed(
-            smooth, self._solvers, lambda row, *rest: self._solvers[row].on_sample(*rest, self._t)
-        )
+        def solve(row: int, x: Array, stiffness: Array, pull: Array) -> Array:
+            return self._solvers[row].on_sample(x, stiffness, pull, self._t)
+
+        return _Mixed(_Smooth(self._costs, self._solvers, self._t), self._solvers, solve)
 
     def model(self, smooth: Local, hessian: Array) -> Local:
         """Add the next step's g to the Taylor model."""

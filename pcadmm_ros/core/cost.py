@@ -43,7 +43,7 @@ class Cost(ABC):
         return NotImplemented
 
     def prox(self, x: Array, step: float, t: float) -> Any:
-        """Return argmin g(v; t) + ‖v − x‖² / (2 step); for a constraint, the nearest point of it."""
+        """Return argmin g(v; t) + ‖v − x‖² / (2 step); for a constraint, its nearest point."""
         return NotImplemented
 
     def observe(self, data: Array, t: float) -> None:  # noqa: B027

@@ -59,6 +59,8 @@ class Links:
 
     def merge(self, operation: np.ufunc, own: Array, values: Array) -> Array:
         """Combine each robot's `own` row with its links' `values`, by a maximum for instance."""
+        if len(self._linked) == len(own) > 0:
+            return operation(own, operation.reduceat(values, self._starts))
         merged = own.copy()
         if len(values):
             heard = operation.reduceat(values, self._starts)

@@ -98,8 +98,9 @@ class Sample:
             if iteration >= USUAL_ITERATIONS and self._stalled(x, length):
                 return x
             x, residual = self._search(x, step, residual)
+        worst = int((length / self._tolerance(x)).argmax())
         raise self._overflow or CostError(
-            f'{self._costs.names[int((length / self._tolerance(x)).argmax())]}: the local solve does not '
+            f'{self._costs.names[worst]}: the local solve does not '
             f'converge at t = {self._t:.3f}; check that the cost is smooth, convex and bounded '
             'below, and that its hessian is the derivative of its gradient'
         )

@@ -32,7 +32,7 @@ class Proximal:
         self._shift = self.force
 
     def observe(self, x: Array, t: float) -> None:
-        """Expect the set to move on as it has, where it holds x. It is never asked for the future."""
+        """Expect the set to move on as it has where it holds x; the future is never asked for."""
         if self._sample is not None:
             point, step, before = self._sample
             moved = self._costs.prox(self._row, point, step, t) - before

@@ -70,7 +70,10 @@ class Solver(ABC, Generic[Answer]):
         """Take the notes from each link's far end, which are `age` steps old."""
 
     def restate(self, x: Array, s: Array, age: Array, predicting: Array) -> tuple[Array, Array]:
-        """Like `translate`, for a method that must know which rows are of prediction rounds."""
+        """Like `translate`, for a method that must know which rows are of prediction rounds.
+
+        While all packets are on time, `predicting` is the very same array from round to round.
+        """
         return self.translate(x, s, age)
 
     def translate(self, x: Array, s: Array, age: Array) -> tuple[Array, Array]:

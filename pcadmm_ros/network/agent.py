@@ -33,9 +33,9 @@ class Output(NamedTuple):
 class Agent(Generic[Answer]):
     """Runs the steps and rounds of one robot, or of the robots that share a process.
 
-    Robots of one agent share the arithmetic and nothing else: they too hear each other only
-    through packets. A round ends when every live neighbor has been heard or its deadline passes,
-    and a step begins on time whatever is left of the last one.
+    Robots of one agent share the arithmetic, and if `pooled` what they receive: they too hear each
+    other only through packets. A round ends when every live neighbor has been heard or its deadline
+    passes, and a step begins on time whatever is left of the last one.
     """
 
     def __init__(
@@ -44,13 +44,14 @@ class Agent(Generic[Answer]):
         neighbors: Neighbors,
         settings: Settings,
         session: int,
+        pooled: bool = False,
     ) -> None:
         self._make_solver = make_solver
         self.settings = settings
         self._session = session
         self.solver = solver = make_solver()
         self.codec = make_codec(settings, solver)
-        self.neighborhood = Neighborhood(solver.members, neighbors, settings, self.codec)
+        self.neighborhood = Neighborhood(solver.members, neighbors, settings, self.codec, pooled)
         self.deliver = self.neighborhood.deliver
         self.pace = Pace(settings.rounds, settings.period)
         self.answer: Answer | None = None
@@ -68,6 +69,7 @@ class Agent(Generic[Answer]):
         self._slot = self._answer_at = 0.0
         self._completed = 0
         self._notes: list[bytes] = []
+        self._index_links()
 
     @property
     def busy(self) -> bool:
@@ -114,7 +116,7 @@ class Agent(Generic[Answer]):
         """Return, for each member, the distance to the neighbor that is farthest off."""
         self._connect()
         packets = [peer.last for peer in self.neighborhood.live]
-        heard = np.array([packet is not None for packet in packets], bool)
+        heard = np.array([packet is not None for packet in packets], bool)[self._places]
         distance = self.solver.disagreement(self._gather(packets)[0]) * heard
         worst = self.solver.links.merge(np.maximum, np.zeros(len(self.solver.members)), distance)
         return worst.tolist()
@@ -182,6 +184,12 @@ class Agent(Generic[Answer]):
     def _connect(self) -> None:
         if self.neighborhood.changed:
             self.solver.connect(self.neighborhood.links())
+            self._index_links()
+
+    def _index_links(self) -> None:
+        self._places = places = np.array([place for _, place in self.neighborhood.ends], int)
+        """Of each link's peer among the live ones."""
+        self._on_time = 0 * places, (places < 0, places >= 0)
 
     def _send(self, now: float) -> list[bytes]:
         solver, neighborhood, turn = self.solver, self.neighborhood, self.turn
@@ -201,7 +209,7 @@ class Agent(Generic[Answer]):
         packets = [peer.take(turn) for peer in live]
         if not any(packets):
             return
-        heard = None if all(packets) else np.array([packet is not None for packet in packets])
+        heard = None if all(packets) else self._by_link([packet is not None for packet in packets])
         news = [
             packet if packet and packet.step != peer.noted else None
             for peer, packet in zip(live, packets, strict=True)
@@ -217,16 +225,20 @@ class Agent(Generic[Answer]):
         blank = bytes(8 * self.solver.notes.shape[1])
         if blank:
             notes = stack([packet.notes if packet else blank for packet in packets], len(blank))
-            heard = np.array([packet is not None for packet in packets])
-            self.solver.hear(notes, heard, self._ages(packets))
+            heard = self._by_link([packet is not None for packet in packets])
+            ages = [(self.step or 0) - packet.step if packet else 0 for packet in packets]
+            self.solver.hear(notes[self._places], heard, self._by_link(ages))
 
     def _gather(self, packets: list[Packet | None]) -> tuple[Array, Array]:
-        x, s = self.codec.gather(packets, [peer.robot for peer in self.neighborhood.live])
-        turns = np.array([packet.turn if packet else self.turn for packet in packets], int)
-        steps, rounds = np.divmod(turns, self._rounds)
-        age, predicting = (self.step or 0) - steps, rounds >= self.settings.correction_rounds
-        return self.solver.restate(x, s, age, predicting)
+        x, s = self.codec.gather(packets, self.neighborhood.ends)
+        turn, first = self.turn, self.settings.correction_rounds
+        turns = [packet.turn if packet else turn for packet in packets]
+        if self.busy and turns.count(turn) == len(turns):
+            age, predicting = self._on_time[0], self._on_time[1][turn % self._rounds >= first]
+        else:
+            steps, rounds = np.divmod(self._by_link(turns), self._rounds)
+            age, predicting = (self.step or 0) - steps, rounds >= first
+        return self.solver.restate(x.take(self._places, axis=0), s, age, predicting)
 
-    def _ages(self, packets: list[Packet | None]) -> Array:
-        step = self.step or 0
-        return np.array([step - packet.step if packet else 0 for packet in packets], int)
+    def _by_link(self, values: Sequence[int]) -> Array:
+        return np.array(values)[self._places]

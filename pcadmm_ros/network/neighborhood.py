@@ -23,21 +23,29 @@ class Neighborhood:
     """Screens packets on entry, and brings links up and down as neighbors come and go."""
 
     def __init__(
-        self, members: Sequence[int], neighbors: Neighbors, settings: Settings, codec: Codec
+        self,
+        members: Sequence[int],
+        neighbors: Neighbors,
+        settings: Settings,
+        codec: Codec,
+        pooled: bool = False,
     ) -> None:
+        """Members that are `pooled` share one peer for each sender, and so its faults."""
         self.members = members
         self.patience = Patience.at(settings.period)
-        self.of = [
-            [
-                Peer(row, robot, sender, self.patience, settings.rounds)
-                for sender in sorted(neighbors[robot])
-            ]
-            for row, robot in enumerate(members)
-        ]
+        made: dict[tuple[int, int], Peer] = {}
+        self.of: list[list[Peer]] = [[] for _ in members]
         """The peers of each member."""
-        self.peers = [peer for peers in self.of for peer in peers]
+        for row, robot in enumerate(members):
+            for sender in sorted(neighbors[robot]):
+                if (key := (sender, 0 if pooled else row)) not in made:
+                    made[key] = Peer(row, robot, sender, self.patience, settings.rounds)
+                made[key].listeners.add(robot)
+                self.of[row].append(made[key])
+        self.peers = list(made.values())
         self.live: list[Peer] = []
-        """In the order of the last `Links` made."""
+        self.ends: list[tuple[int, int]] = []
+        """For each of the last `Links` made, its robot, and its peer's place in `live`."""
         self.changed = False
         self.positions: list[tuple[float, float]] = [(UNKNOWN, UNKNOWN)] * len(members)
         """Where each member is, for a radio topology."""
@@ -113,6 +121,9 @@ class Neighborhood:
         """Return the links that are up now."""
         self.changed = False
         self.live = [peer for peer in self.peers if peer.live]
+        places = {peer: place for place, peer in enumerate(self.live)}
+        each = zip(self.members, self.of, strict=True)
+        self.ends = [(robot, places[p]) for robot, peers in each for p in peers if p.live]
         neighbors: dict[int, Collection[int]] = {peer.sender: peer.neighbors for peer in self.live}
         for robot, peers in zip(self.members, self.of, strict=True):
             neighbors[robot] = [peer.sender for peer in peers if peer.live]

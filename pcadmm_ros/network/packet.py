@@ -104,14 +104,19 @@ class Codec:
         ]
 
     def gather(
-        self, packets: Sequence[Packet | None], robots: Sequence[int]
+        self, packets: Sequence[Packet | None], ends: Sequence[tuple[int, int]]
     ) -> tuple[Array, Array]:
-        """Join the x and s that came for each of `robots`. An s that was not sent is 0."""
+        """Return each packet's x, and each link's s, which is 0 if it was not sent.
+
+        A link's end is its robot, and the place of its packet.
+        """
         size, no_x = self.s_size, bytes(self._notes_at - BODY)
         x, no_s = [packet.x if packet else no_x for packet in packets], bytes(size)
         s = [
-            packet.data[at : at + size] if packet and (at := packet.slots.get(robot)) else no_s
-            for robot, packet in zip(robots, packets, strict=True)
+            packet.data[at : at + size]
+            if (packet := packets[place]) and (at := packet.slots.get(robot))
+            else no_s
+            for robot, place in ends
         ]
         return stack(x, len(no_x)), stack(s, size)
 
@@ -162,12 +167,13 @@ class Codec:
         body = self._body(data, expected)
         if not (0 <= round_ < self._rounds and -1 < sent / period - step < 2):
             raise BadPacketError('of an impossible round')
+        whole = int(round_)
         return Packet(
             expected,
             session,
             int(step),
-            int(step) * self._rounds + int(round_),
-            max(round(self._rounds * (1 - round_ % 1)), 1),
+            int(step) * self._rounds + whole,
+            self._rounds if whole == round_ else max(round(self._rounds * (1 - round_ % 1)), 1),
             sent,
             (x, y) if abs(x) < UNKNOWN else (math.nan, math.nan),
             (echoed, lag),
@@ -176,7 +182,7 @@ class Codec:
 
     def _body(self, data: bytes, sender: int) -> tuple[Any, ...]:
         """Check what follows the header, and return the fields of `Packet` from `x` on."""
-        if not are_sound(data):
+        if data[7::8].translate(None, _SOUND_TOP_BYTES):
             raise BadPacketError('not finite')
         degree, rest = divmod(len(data) - self._links_at, 8 + self.s_size)
         if rest or not 0 <= degree < self._robots:

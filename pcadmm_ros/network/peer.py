@@ -32,13 +32,17 @@ class Patience:
 
 
 class Peer:
-    """One end of a link: robot `robot` listening to `sender`."""
+    """One end of a link: robot `robot` listening to `sender`.
+
+    Robots of one process hear alike, so they may share one, which the first of them then names.
+    """
 
     def __init__(self, row: int, robot: int, sender: int, patience: Patience, rounds: int) -> None:
         self._rounds = rounds
         self.row = row
         self.robot = robot
         self.sender = sender
+        self.listeners = {robot}
         self._patience = patience
         self.refused: Counter[str] = Counter()
         self.refused_at: dict[str, float] = {}
@@ -92,7 +96,7 @@ class Peer:
         lag = now - packet.sent
         if lag < self._window_lag:
             self._window_lag, self.lag = lag, min(lag, self.lag)
-        if packet.echo[0] == self.robot:
+        if packet.echo[0] in self.listeners:
             self._their_lag = packet.echo[1]
         if lag < -patience.offset or (
             self._their_lag != UNKNOWN and abs(self._their_lag - self.lag) > 2 * patience.offset

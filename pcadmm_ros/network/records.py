@@ -71,24 +71,23 @@ class RecordCodec(Codec):
         return bodies
 
     def gather(
-        self, packets: Sequence[Packet | None], robots: Sequence[int]
+        self, packets: Sequence[Packet | None], ends: Sequence[tuple[int, int]]
     ) -> tuple[Array, Array]:
-        tables = [
-            packet and np.frombuffer(packet.x, self._layout(len(packet.slots)))
-            for packet in packets
-        ]
-        most = max((len(table) for table in tables if table is not None), default=0)
-        x, s = (np.zeros((len(packets), most + 1, width)) for width in (self._x, self._s))
-        x[..., ID] = np.nan
-        for link, (packet, table, robot) in enumerate(zip(packets, tables, robots, strict=True)):
-            if packet and table is not None:
-                x[link, -1, ID], count = np.nan if packet.missing else ABSENT, len(table)
-                x[link, :count, : self._exact], x[link, :count, self._exact :] = (
-                    table['exact'],
-                    table['x'],
-                )
-                if (slot := packet.slots.get(robot)) is not None:
-                    s[link, :count] = table['s'][:, slot]
+        tables = {
+            place: np.frombuffer(packet.x, self._layout(len(packet.slots)))
+            for place, packet in enumerate(packets)
+            if packet
+        }
+        width = max(map(len, tables.values()), default=0) + 1
+        x, s = np.zeros((len(packets), width, self._x)), np.zeros((len(ends), width, self._s))
+        x[..., ID], flows = np.nan, {}
+        for place, table in tables.items():
+            x[place, : len(table), : self._exact] = table['exact']
+            x[place, : len(table), self._exact :], flows[place] = table['x'], table['s']
+        x[[bool(packet and not packet.missing) for packet in packets], -1, ID] = ABSENT
+        for link, (robot, place) in enumerate(ends):
+            if (packet := packets[place]) and (slot := packet.slots.get(robot)) is not None:
+                s[link, : len(flows[place])] = flows[place][:, slot]
         return x, s
 
     def _body(self, data: bytes, sender: int) -> tuple[Any, ...]:

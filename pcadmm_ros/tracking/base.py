@@ -107,6 +107,8 @@ class Filter(Tracking[Answer]):
 
     def _due(self) -> Array:
         """Return this step's readings, and the rows which say that a detector saw nothing."""
+        if not len(self._waiting):
+            return self._waiting
         due = self._waiting['t'] <= self._t
         rows = self._waiting if due.all() else self._waiting[due]
         self._waiting = self._waiting[~due]

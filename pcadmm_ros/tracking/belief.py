@@ -29,12 +29,13 @@ class Belief:
     def minimizing(cls, coefficients: Array) -> Belief:
         """Return the minimizer of each cost and its covariance; blank where it has none."""
         state, information = BY_WIDTH[coefficients.shape[1]], information_of(coefficients)
-        least, most = np.linalg.eigvalsh(information).T[[0, -1]]
-        vague = least < np.maximum(1 / UNKNOWN_VARIANCE, 1e-15 * most)
+        values = np.linalg.eigvalsh(information)
+        vague = values[:, 0] < np.maximum(1 / UNKNOWN_VARIANCE, 1e-15 * values[:, -1])
         information[vague] = np.eye(state.size)
         covariance = np.linalg.inv(information)
         belief = cls(apply(covariance, coefficients[:, state.vector]), covariance)
-        belief.forget(vague | (np.abs(belief.mean).max(axis=1) > 10 * MAX_COORDINATE))
+        if (vague := vague | (np.abs(belief.mean).max(axis=1) > 10 * MAX_COORDINATE)).any():
+            belief.forget(vague)
         return belief
 
     def __getitem__(self, rows: Array) -> Belief:
@@ -55,7 +56,8 @@ class Belief:
     @property
     def spread(self) -> Array:
         """The expected squared error of each position, m²."""
-        return self.covariance.diagonal(0, 1, 2)[:, self.state.position].sum(axis=1)
+        at = self.state.position
+        return self.covariance[:, at, at].trace(0, 1, 2)
 
     @property
     def located(self) -> Array:

@@ -32,6 +32,9 @@ class Search:
 
     def loosen(self, prior: Belief, tally: Tally) -> Array:
         """Return the rows whose covariance has grown."""
+        if not tally.disputed.any():
+            self._calm, self._lost[:] = AFTERMATH, 0
+            return tally.disputed
         self._calm = np.where(tally.tolerance > GROSS, 0, self._calm + 1)
         lost = tally.spare & tally.disputed & (self._calm <= AFTERMATH)
         self._lost = (self._lost + 1) * (tally.spare & tally.disputed)[self._rows]

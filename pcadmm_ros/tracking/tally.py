@@ -36,12 +36,14 @@ class Tally:
         self.count()
 
     def ballots(self) -> Array:
-        return SCALE * (self._now @ PLACES)
+        self._cast: Array = SCALE * (self._now @ PLACES)
+        return self._cast
 
     def advance(self, step: int, links: Links, theirs: Array, their_step: Array) -> None:
-        words = np.clip(theirs / SCALE, 0, 2.0**52).astype(np.int64)
-        words *= their_step // EPOCH == self._epoch
-        self._now = links.merge(np.maximum, self._now, words[:, None] // PLACES % BASES)
+        news = (theirs != self._cast[links.owner]) & (their_step // EPOCH == self._epoch)
+        if news.any():
+            words = (np.minimum(np.abs(theirs) / SCALE, 2.0**52) * news).astype(np.int64)
+            self._now = links.merge(np.maximum, self._now, words[:, None] // PLACES % BASES)
         if step // EPOCH != self._epoch:
             self._epoch, self._last, self._now = step // EPOCH, self._now, 0 * self._now
 
@@ -65,7 +67,7 @@ class Tally:
         Three ranges agree by chance now and then, so of five or more it takes four.
         """
         digits = np.where(self._now > 0, self._now, self._last)
-        if np.array_equal(digits, self._counted):
+        if (digits == self._counted).all():
             return
         self._counted, votes = digits, np.sort(digits[:, :SEATS], axis=1)
         self.voters = np.count_nonzero(votes, axis=1)

@@ -49,6 +49,8 @@ class Tracker(Filter[Estimates]):
         self._sense(np.sort(members))
         self._measured_at = self._measured_before = np.full((count, 1), NEVER)
         self._hinted = np.full(count, settings.target_start is not None)
+        self._in_step: Array | None = None
+        """Packets with this `predicting` were last found to need no restating."""
         self._early = False
         """Whether this step's prediction rounds are on the predicted cost."""
         self._ahead = 0
@@ -80,16 +82,25 @@ class Tracker(Filter[Estimates]):
         costs, started = self._measure(rows, prior)
         self._correct(prior, costs, replaced | started | ~prior.located, moved)
         # A neighbor of the first release would take a predicted cost for the present one.
+        self._in_step = None
         self._early, self._ahead = bool(self._can(CARRIES_Z).all()), 0
         self._publish_notes()
 
+    def hear(self, notes: Array, heard: Array | None, age: Array) -> None:
+        super().hear(notes, heard, age)
+        self._in_step = None
+
     def restate(self, x: Array, s: Array, age: Array, predicting: Array) -> tuple[Array, Array]:
+        if predicting is self._in_step:
+            return x, s
         offsets = self._offsets()
         if offsets.any():
             x = np.concatenate([shifted(x[:, :-1], offsets), x[:, -1:]], axis=1)
             s = shifted(s, offsets) if s.size else s
         late = age + self._ahead - (predicting & self._can(PREDICTS_EARLY))
-        if late.any():
+        if not late.any():
+            self._in_step = None if offsets.any() else predicting
+        else:
             x, s = x.copy(), s * (self._can(CARRIES_Z) | (age == 0))[:, None]
             for steps in set(late.tolist()) - {0}:
                 rows = late == steps
@@ -103,7 +114,7 @@ class Tracker(Filter[Estimates]):
         return np.concatenate([x, self._measured_at], axis=1), s
 
     def receive(self, x: Array, s: Array, heard: Array | None) -> None:
-        self._averaging.receive(x[:, :-1], s, heard)
+        self._fusion.receive(x[:, :-1], s, heard)
         stamps = x[:, -1:] if heard is None else np.where(heard[:, None], x[:, -1:], NEVER)
         self._measured_at = self.links.merge(np.maximum, self._measured_at, stamps)
 
@@ -111,14 +122,15 @@ class Tracker(Filter[Estimates]):
         belief = Belief.minimizing(self._fusion.cost())
         belief.position[:] += self.origin
         located, axes = belief.located, np.arange(self._state.dimensions)
-        belief.covariance[:, axes, axes] += np.minimum(self.tally.doubt, 1e6)[:, None]
+        if self.tally.disputed.any():
+            belief.covariance[:, axes, axes] += np.minimum(self.tally.doubt, 1e6)[:, None]
         stamps = self._measured_at[:, 0].copy()
         return Estimates(self._t, belief.mean, belief.covariance, located, stamps)
 
     def predict(self) -> None:
         if self._early and self._settings.prediction_rounds:
             self._predict(1)
-            self._ahead = 1
+            self._ahead, self._in_step = 1, None
 
     def disagreement(self, x: Array) -> Array:
         ours, theirs = Belief.minimizing(self._fusion.cost()), Belief.minimizing(x[:, :-1])
@@ -127,7 +139,7 @@ class Tracker(Filter[Estimates]):
 
     def _tune(self) -> None:
         hops = self.fleet_size.breadth[self.links.owner] * self._can(CARRIES_Z)
-        self._averaging.connect(self.links, hops)
+        self._fusion.connect(self.links, hops)
 
     def _predict(self, steps: int) -> None:
         if steps > 0:

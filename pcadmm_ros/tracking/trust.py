@@ -109,7 +109,8 @@ class Trust:
 
     def _frozen(self, rows: Array, sensor: Array) -> Array:
         """A stuck sensor leads the track astray too gently for any gate, but it repeats itself."""
-        reading = np.nansum([rows[name] for name in READING], axis=0)
+        values = np.array([rows[name] for name in READING])
+        reading = values.sum(axis=0, where=values == values)
         moved = np.bincount(sensor, reading != self._reading[sensor], len(self._rows)) > 0
         self._repeats[sensor] += 1
         self._repeats[moved], self._reading[sensor] = 0, reading
@@ -117,8 +118,9 @@ class Trust:
 
     def _vote(self, tally: Tally) -> None:
         voting = (self._idle < VOTING) & ~self.outvoted
-        votes = self._rows, self._robots, self.misfit, self._meters + 1e-9, self._strong
-        tally.cast(*(column[voting] for column in votes))
+        if voting.any():
+            votes = self._rows, self._robots, self.misfit, self._meters + 1e-9, self._strong
+            tally.cast(*(column[voting] for column in votes))
         tally.count()
 
     def _judge(self, measured: Array, tolerance: Array, tally: Tally) -> None:

@@ -63,6 +63,11 @@ def test_on_slow_links_the_fleet_stays_near_the_relay_limit(values):
     assert 1 < score(run.tracks, run.truth, run.tracks.t > 5)['nees'] < 3
 
 
+def test_a_wide_fleet_stays_calm():
+    run = simulated(7, robots=400)
+    assert rmse(run.tracks, run.truth, after=2) < 0.09
+
+
 def test_a_broken_link_moves_no_estimate():
     settings = settings_of(robots=8, **ONE)
     world, graph, tracker = World(settings), nx.cycle_graph(8), Tracker(range(8), settings)

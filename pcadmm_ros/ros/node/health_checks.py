@@ -36,7 +36,7 @@ class HealthChecks:
         self._topic = lambda name: robot.node.resolve_topic_name(placement.packet_topic(name))
         self._counts: dict[str, tuple[int, float]] = {}
         self._own_topic: Mailbox | None = None
-        self._twins = 0
+        self._twins = self._checks = 0
         self._next_topic_check = -math.inf
         self._wrong_topics: list[Problem] = []
 
@@ -114,7 +114,9 @@ class HealthChecks:
     def _count_twins(self) -> int:
         """A second publisher may be the ghost of a killed process, so listen to what it sends."""
         robot = self._robot
-        if self._own_topic is None and robot.node.count_publishers(robot.xz.topic_name) > 1:
+        self._checks += 1  # Graph queries are slow, so the robots of a large process take turns.
+        due = (self._checks + self._row) % (1 + len(self._agent.solver.members) // 10) == 0
+        if due and not self._own_topic and robot.node.count_publishers(robot.xz.topic_name) > 1:
             self._own_topic = Mailbox(robot.node, cdr.ARRAY, robot.packet_topic, robot.packet_qos)
         for data in self._own_topic or ():
             self._twins += self._agent.is_twin(robot.index, cdr.read_array(data))
@@ -144,8 +146,10 @@ class HealthChecks:
                 yield from self._track_problems(answer.of(name), f'the target {name}')
         elif isinstance(solver, Tracking) and not (solver.used[self._row] or answer.targets):
             yield from self._track_problems(answer.of(None), 'a target')
-        if now >= self._next_topic_check:  # Graph queries are slow.
-            self._next_topic_check = now + 10
+        if self._next_topic_check == -math.inf:  # Graph queries are slow, so robots take turns.
+            self._next_topic_check = now + self._row / 5
+        if now >= self._next_topic_check:
+            self._next_topic_check = now + max(10, len(solver.members) / 5)
             self._wrong_topics = list(robot.subscriptions.problems())
         yield from self._wrong_topics
         if robot.driver and robot.driver.mismatch:

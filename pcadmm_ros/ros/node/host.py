@@ -52,7 +52,8 @@ class Host(Task):
         self._settings = settings
         self._members = members
         self._recalibrate = False
-        self.agent = Agent(self._make_solver, neighbors, settings, secrets.randbits(48))
+        pooled = not (settings.loss or settings.delay or settings.topology == 'radio')
+        self.agent = Agent(self._make_solver, neighbors, settings, secrets.randbits(48), pooled)
         self.robots: list[Robot] = []
         for index in members:
             if loop.stopping:
@@ -168,8 +169,8 @@ class Host(Task):
             self.robots[row].publish_estimate(t, own, name)
         self._drive(answer, now)
         if self._markers.wanted:
-            live = self.agent.neighborhood.live
-            links = [(peer.robot, peer.last.position) for peer in live if peer.last]
+            live, ends = self.agent.neighborhood.live, self.agent.neighborhood.ends
+            links = [(robot, last.position) for robot, place in ends if (last := live[place].last)]
             self._markers.show_robots(self._poses, links, shown)
 
     def _listed(self, answer: Estimates | TrackList) -> Shown:

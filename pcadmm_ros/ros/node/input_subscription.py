@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import random
 import time
 from collections.abc import Sequence
 
@@ -14,8 +15,8 @@ from pcadmm_ros.ros.node.topics import LATCHED, Mailbox
 from pcadmm_ros.settings import SPECS
 
 # Seconds between looks at the publishers of a silent topic. Graph queries are slow, and most
-# robots never have a position to report.
-EAGERLY, IDLY = 0.5, 4.0
+# robots never have a position to report, so those looks thin out, each robot's at its own times.
+EAGERLY, IDLY = 0.5, (2.0, 20.0)
 
 
 class InputSubscription:
@@ -29,7 +30,7 @@ class InputSubscription:
         self._is_pose = name == 'pose'
         self._mailboxes: dict[bool, Mailbox] = {}
         """By whether they are for latched publishers."""
-        self._next_look = 0.0
+        self._next_look, self._idle = 0.0, IDLY[0] * (1 + random.random())
         self.topic: str = node.resolve_topic_name(topic)
         self.kind = kinds[0]
         self.holds = False
@@ -48,7 +49,8 @@ class InputSubscription:
         if not messages and len(self._kinds) > 1 and time.monotonic() > self._next_look:
             self._look()
             eager = self._is_pose or not self._mailboxes
-            self._next_look = time.monotonic() + (EAGERLY if eager else IDLY)
+            self._idle = min(1.5 * self._idle, IDLY[1])
+            self._next_look = time.monotonic() + (EAGERLY if eager else self._idle)
         return messages
 
     def _look(self) -> None:

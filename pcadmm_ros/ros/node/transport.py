@@ -26,7 +26,9 @@ class Transport:
         self._robots = robots
         self._handed = {robot.index for robot in robots} if settings.intra_process else set()
         self._listeners: dict[int, list[Peer]] = defaultdict(list)
-        self._mailboxes: dict[Peer, Mailbox] = {}
+        self._mailboxes: dict[Peer, list[Mailbox]] = {}
+        """That of each robot which listens; with `intra_process`, only of the first."""
+        self._by_index = {robot.index: robot for robot in robots}
         for peer in agent.neighborhood.peers:
             if peer.sender in self._handed:
                 self._listeners[peer.sender].append(peer)
@@ -79,26 +81,34 @@ class Transport:
     def awaited(self) -> list[Mailbox]:
         """One missing packet is enough to wait on: the round cannot end before it has come."""
         boxes = [self._mailboxes.get(peer) for peer in self._agent.awaited()]
-        return [box for box in boxes if box][: None if self._channel else 1]
+        return [own[0] for own in boxes if own][: None if self._channel else 1]
 
     def _subscribe(self, peers: Sequence[Peer]) -> None:
         for peer in self._mailboxes.keys() - set(peers):
-            self._mailboxes.pop(peer).close()
+            for mailbox in self._mailboxes.pop(peer):
+                mailbox.close()
         for peer in peers:
             if peer not in self._mailboxes and peer.sender not in self._handed:
-                robot, name = self._robots[peer.row], self._agent.settings.robots[peer.sender]
-                topic = self._placement.packet_topic(name)
-                self._mailboxes[peer] = Mailbox(robot.node, cdr.ARRAY, topic, robot.packet_qos)
+                topic = self._placement.packet_topic(self._agent.settings.robots[peer.sender])
+                robots = [self._by_index[index] for index in sorted(peer.listeners)]
+                self._mailboxes[peer] = [
+                    Mailbox(robot.node, cdr.ARRAY, topic, robot.packet_qos)
+                    for robot in robots[: 1 if self._handed else None]
+                ]
 
     def _take(self, now: float, everything: bool) -> None:
         accept = self._channel.send if self._channel else self._agent.deliver
         turn = math.inf if everything else self._agent.turn
         patient = not everything and not self._channel and now < self._agent.wake_at
-        for peer, mailbox in self._mailboxes.items():
+        for peer, (first, *others) in self._mailboxes.items():
             budget = self._depth
-            while budget and peer.newest < turn and (data := mailbox.take()) is not None:
+            while budget and peer.newest < turn and (data := first.take()) is not None:
                 accept(peer, cdr.read_array(data), now)
                 budget -= 1
+                for mailbox in others:  # They have the same, unless one has lost a packet.
+                    while (copy := mailbox.take()) != data and copy is not None and budget:
+                        budget -= 1
+                        accept(peer, cdr.read_array(copy), now)
             if patient and peer.live and peer.newest < turn:
                 break  # The round must wait for this one anyway.
         if self._channel:
