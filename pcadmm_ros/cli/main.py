@@ -17,14 +17,14 @@ from types import ModuleType
 
 from pcadmm_ros import __version__
 from pcadmm_ros.errors import InputError, RunError, note
-from pcadmm_ros.settings import SPECS
+from pcadmm_ros.settings.catalog import GROUPS, SPECS
 
 COMMANDS = {
     'swarm': 'Run real ROS 2 nodes with simulated sensors, until Ctrl-C or the duration',
     'robot': "Run one robot's node, fed by real topics",
     'gazebo': 'Run the same nodes with Gazebo for their world',
     'simulate': 'Run the same swarm without ROS, as fast as it goes',
-    'track': 'Play a CSV file or a ROS 2 bag through the swarm',
+    'track': 'Play a CSV file or a ROS bag through the swarm',
     'calibrate': "Fit each sensor's bias and noise to a recording, and write the fleet file",
     'paper': "Reproduce the paper's experiment, figures and table",
     'tune': "Report the paper's bounds and search for the best settings",
@@ -121,6 +121,7 @@ def _settings_help() -> str:
     lines = ['settings, as name:=value, with their defaults:']
     indent = ' ' * 30
     for name, spec in SPECS.items():
+        lines += ['', f'  {GROUPS[name]}'] if name in GROUPS else []
         label = f'  {name}:={str(spec.default).lower()}'.ljust(30)
         lines += textwrap.wrap(spec.meaning, 100, initial_indent=label, subsequent_indent=indent)
     return '\n'.join(lines)

@@ -108,7 +108,7 @@ class Settings:
         "Of the paper's costs: printed is pi/80 - 1, slow is pi/80",
     )
 
-    # The target and the sensors
+    # The targets
     targets: str | tuple[str, ...] = setting(
         'one',
         Targets(MAX_TARGETS),
@@ -129,6 +129,8 @@ class Settings:
     stale_after: float = setting(
         2, Number(1e-3, 1e6), 's', 'The target is lost when no robot has measured it for this long'
     )
+
+    # The sensors
     range_sd: float = setting(0.3, DEVIATION, 'm', 'Noise of a range', live=True)
     bearing_sd: float = setting(0.035, Number(1e-6, 1.5), 'rad', 'Noise of a bearing', live=True)
     position_sd: float = setting(
@@ -235,7 +237,7 @@ class Settings:
         own=True,
     )
 
-    # Simulation
+    # The simulated world
     sensor: str = setting(
         'range_bearing',
         Choice(('range_bearing', 'range', 'bearing', 'position', 'none')),
@@ -267,6 +269,8 @@ class Settings:
     target_count: int = setting(
         5, Number(1, MAX_TARGETS, whole=True), '', 'Simulated targets, with targets:=many'
     )
+
+    # Simulated links
     loss: float = setting(0, Number(0, 1), '', 'Chance that a packet misses a receiver')
     delay: float = setting(0, Number(0, 60), 's', 'Time that a packet takes')
     shared_channel: bool = setting(
@@ -276,6 +280,8 @@ class Settings:
     frame_overhead: float = setting(
         170e-6, Number(0, 1), 's', 'Time that a frame takes on that channel, beyond its bits'
     )
+
+    # Runs and processes
     duration: float | None = setting(
         None,
         Optional(Number(1e-3, 1e8)),
@@ -283,8 +289,6 @@ class Settings:
         'How long to run or play; with none, simulate runs 60 s',
     )
     seed: int = setting(0, Number(0, 2**32 - 1, whole=True), '', 'Seed of all that is random')
-
-    # Processes
     processes: int | str = setting(
         'auto',
         Number(1, 1000, whole=True, words=AUTO),
@@ -401,6 +405,19 @@ class Settings:
 SPECS: dict[str, Spec] = {
     item.name: item.metadata['spec'] for item in fields(Settings) if item.metadata
 }
+GROUPS = {
+    'robots': 'The fleet',
+    'period': 'The solver',
+    'targets': 'The targets',
+    'range_sd': 'The sensors',
+    'pose_topic': "A robot's inputs",
+    'follow': 'Following',
+    'sensor': 'The simulated world',
+    'loss': 'Simulated links',
+    'duration': 'Runs and processes',
+    'angle_unit': 'Files and pictures',
+}
+"""By the first setting of each."""
 
 
 def read_value(name: str, value: Any, *, own: bool = False) -> Any:
