@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Sequence
+from itertools import pairwise
 from statistics import fmean, median
 
 from pcadmm_ros.network.peer import Peer
@@ -13,6 +15,7 @@ RISE = 0.15  # Of a period; a step's last packet may take this much longer than 
 SPAN = 0.7  # The share of a step's rounds over which a few packets are spread.
 HEAVY_LOSS = 0.3
 SETTLE = 3  # Steps until the neighbors' packets show what a change has done.
+BLOCK = 5  # Steps over which a slow change shows.
 RETRY = 30  # Steps from backing off to trying more again.
 
 CONGESTED = 'packets queue for the channel'
@@ -24,8 +27,9 @@ class Pace:
     """A long delay alone is no congestion. One that grows as more is sent is.
 
     A queue that outlasts a step cuts the count to half of what gets through. Below the most, it
-    falls by one where the packets of a step delay each other, and otherwise rises by one. It stays
-    within one of the neighbors', since a robot sees their queues and not its own.
+    falls by one while there is any queue or the packets of a step delay each other, and otherwise
+    rises by one. It stays within one of the neighbors', since a robot sees their queues and not its
+    own.
     """
 
     def __init__(self, rounds: int, period: float) -> None:
@@ -34,6 +38,7 @@ class Pace:
         """Why the count is below the most."""
         self._period = period
         self._sent: set[int] = set()
+        self._queues: deque[float] = deque(maxlen=3 * BLOCK)
         self._queue = self._growth = self._rise = 0.0
         self._since_change = self._since_cut = math.inf
 
@@ -50,19 +55,27 @@ class Pace:
         self._since_change += 1
         self._since_cut += 1
         live = [peer for peer in peers if peer.live]
+        self._queues.append(queue)
         growing = min(growth, self._growth) > RISE / 2 or self._rise > RISE
-        lossy = not live or fmean(peer.loss for peer in live) > HEAVY_LOSS
-        if queues and queue > QUEUE and (growing or lossy):
+        if queues and queue > QUEUE and (growing or self._creeping() or _lossy(live)):
             carried = 1 - min(max(self._growth, 0), 1)  # The share of what is sent.
             self._change(int(self.count * carried / 2), CONGESTED)
         elif self.count < self._most and self._since_change >= SETTLE:
-            if self._rise > RISE and self.count > 1:
+            if self._rise > RISE or queue > QUEUE:
                 self._change(self.count - 1, CONGESTED)
-            elif self._since_cut >= RETRY and self._growth > -RISE / 2:
+            elif self._since_cut >= RETRY and self._since_change >= BLOCK:
                 self._change(self.count + 1, CLEARING)
         slowest = min((peer.pace for peer in live), default=self._most)
         if self.count > slowest + 1:
             self._change(slowest + 1, NEIGHBOR)
+
+    def _creeping(self) -> bool:
+        """On a channel that is only just too full, the queue grows slowly."""
+        queues = list(self._queues)
+        blocks = [queues[start : start + BLOCK] for start in range(0, 3 * BLOCK, BLOCK)]
+        return all(
+            later and min(later) > median(sooner) + RISE / 4 for sooner, later in pairwise(blocks)
+        )
 
     def _change(self, count: int, reason: str) -> None:
         self.count, self._since_change, self._rise = max(count, 1), 0, 0.0
@@ -71,3 +84,7 @@ class Pace:
             self._since_cut = 0
         span = max(self.count, SPAN * self._most)
         self._sent = {int(index * span / self.count + 0.5) for index in range(self.count)}
+
+
+def _lossy(live: Sequence[Peer]) -> bool:
+    return not live or fmean(peer.loss for peer in live) > HEAVY_LOSS

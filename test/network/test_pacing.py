@@ -32,12 +32,19 @@ def test_a_fleet_that_would_jam_the_channel_sends_fewer_and_says_why(problem):
     assert f'sends {counts(trial)[0]} of 10 rounds' in next(said).text
 
 
+def test_a_channel_that_is_only_just_too_full_is_noticed_too():
+    trial = trial_of(robots=4, topology='ring', shared_channel=True, frame_overhead=540e-6)
+    trial.run_until(10)
+    traffic = trial.swarm.traffic
+    assert traffic.waited / traffic.packets < 0.04
+
+
 def test_they_come_back_when_the_channel_clears():
     leaving = [faults.Crash(robot, start=4) for robot in range(3, 8)]
     trial = trial_of(*leaving, topology='complete', shared_channel=True)
     trial.run_until(4)
     assert max(counts(trial)) < 5
-    trial.run_until(12)
+    trial.run_until(14)
     assert counts(trial) == [10] * 3
 
 
