@@ -27,7 +27,7 @@ from pcadmm_ros.messages import cdr
 
 FOLDER = Path(os.environ.get('PCADMM_RADIO', Path(__file__).parents[2] / 'shared'))
 PATIENCE = 90.0  # s for all robots to publish.
-SETTLING, SCORED = 10.0, 30.0  # s
+SETTLING, SCORED = 15.0, 30.0  # s; discovery goes on for a while after all publish.
 
 
 def target(t: float) -> np.ndarray:

@@ -27,7 +27,7 @@ class Pace:
     """A long delay alone is no congestion. One that grows as more is sent is.
 
     A queue that outlasts a step cuts the count to half of what gets through. Below the most, it
-    falls by one while there is any queue or the packets of a step delay each other, and otherwise
+    is halved while there is any queue or the packets of a step delay each other, and otherwise
     rises by one. It stays within one of the neighbors', since a robot sees their queues and not its
     own.
     """
@@ -38,6 +38,8 @@ class Pace:
         """Why the count is below the most."""
         self._period = period
         self._sent: set[int] = set()
+        self._ceiling = rounds
+        """The count at which the last congestion began."""
         self._queues: deque[float] = deque(maxlen=3 * BLOCK)
         self._queue = self._growth = self._rise = 0.0
         self._since_change = self._since_cut = math.inf
@@ -62,12 +64,20 @@ class Pace:
             self._change(int(self.count * carried / 2), CONGESTED)
         elif self.count < self._most and self._since_change >= SETTLE:
             if self._rise > RISE or queue > QUEUE:
-                self._change(self.count - 1, CONGESTED)
-            elif self._since_cut >= RETRY and self._since_change >= BLOCK:
+                self._change((self.count - 1) // 2, CONGESTED)
+            elif self._since_cut >= RETRY and self._since_change >= self._patience():
                 self._change(self.count + 1, CLEARING)
         slowest = min((peer.pace for peer in live), default=self._most)
         if self.count > slowest + 1:
             self._change(slowest + 1, NEIGHBOR)
+
+    def _patience(self) -> int:
+        """Each try that fails costs a queue, so go slowly where the last one did."""
+        return (
+            RETRY
+            if abs(self.count + 1 - self._ceiling) <= 1 < self._most - self.count - 1
+            else BLOCK
+        )
 
     def _creeping(self) -> bool:
         """On a channel that is only just too full, the queue grows slowly."""
@@ -78,6 +88,8 @@ class Pace:
         )
 
     def _change(self, count: int, reason: str) -> None:
+        if reason == CONGESTED and self._since_cut >= RETRY:
+            self._ceiling = self.count
         self.count, self._since_change, self._rise = max(count, 1), 0, 0.0
         self.reason = reason if self.count < self._most else ''
         if reason == CONGESTED:

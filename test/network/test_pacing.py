@@ -44,7 +44,7 @@ def test_they_come_back_when_the_channel_clears():
     trial = trial_of(*leaving, topology='complete', shared_channel=True)
     trial.run_until(4)
     assert max(counts(trial)) < 5
-    trial.run_until(14)
+    trial.run_until(20)
     assert counts(trial) == [10] * 3
 
 
