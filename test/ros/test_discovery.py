@@ -1,6 +1,7 @@
 """Robots with a host each, on a network that passes no multicast."""
 
 import json
+import os
 import sys
 from pathlib import Path
 
@@ -30,7 +31,8 @@ def test_robots_find_their_drivers_neighbors_and_stations_and_no_one_else(start,
         return [json.loads(line)['error'] for line in lines if '"error"' in line]
 
     def status(host):
-        return start(*hosts.enter(host), *PCADMM, 'status', '--json')
+        cyclone = 'cyclone' in os.environ.get('RMW_IMPLEMENTATION', '')
+        return start(*hosts.enter(host), *local * cyclone, *PCADMM, 'status', '--json')
 
     def heard():
         process = status(STATION)
