@@ -17,7 +17,7 @@ MATCH = 16.0  # For a perfect match, below which nothing is assigned.
 TENTATIVE = 6.0  # Against a track that is not confirmed.
 FALSE = 8.0  # For "neither is of the other", when an assignment is weighed.
 MISS = 0.45  # The share of a miss's log-likelihood that counts; misses come in runs.
-CLUTTER = 3.0  # A hit counts 1 / (1 + this × the share of the sensor's detections that are false).
+CLUTTER = 5.0  # A hit counts 1 / (1 + this × the share of the sensor's detections that are false).
 PRIOR = 2.0  # Chances to detect, that a guess at a place's detection rate is worth.
 SECTORS, RINGS = 16, 10  # Of the map of where a sensor detects.
 

@@ -8,10 +8,15 @@ from pcadmm_ros.core.arrays import Array, mahalanobis
 from pcadmm_ros.tracking.belief import Belief
 from pcadmm_ros.tracking.many.table import CONFIRMED, SCORE, Table
 
-# The most by which two tracks of one target differ, in squared standard deviations:
-NEW = 14.0  # where one of them is tentative,
-SEEN = 6.0  # where both are confirmed,
-UNSEEN = 1.0  # and where this robot has not heard who saw either, as over slow links.
+# The most by which two tracks of one target differ, in squared standard deviations. Over slow
+# links a robot hears only which near robots saw a track, and is slower to merge what they did not.
+GATES = np.array([
+    # Unseen, seen
+    [8.0, 14.0],  # One of them is tentative.
+    [3.0, 6.0],  # One is young.
+    [0.3, 6.0],
+])  # fmt: skip
+YOUTH = 3  # Steps for which a robot has held a track.
 WHOLE = 0.5  # About the score of one detection.
 
 
@@ -29,7 +34,7 @@ def merge(table: Table, belief: Belief) -> Array:
     located, spread = belief.located.reshape(shape), covariance.trace(0, 2, 3)
     seers, confirmed = table.seers % CONFIRMED, table.seers >= CONFIRMED
     # Only columns whose boxes over all rows overlap can be close in any row.
-    reach = np.sqrt(NEW * spread)[..., None]
+    reach = np.sqrt(GATES.max() * spread)[..., None]
     low = np.where(located[..., None], position - reach, np.inf).min(axis=0)
     high = np.where(located[..., None], position + reach, -np.inf).max(axis=0)
     overlap = ((low[:, None] <= high) & (high[:, None] >= low)).all(axis=2)
@@ -41,8 +46,10 @@ def merge(table: Table, belief: Belief) -> Array:
     distance, _ = mahalanobis(
         position[first] - position[second], covariance[first] + covariance[second]
     )
-    mature = np.where(seers[first] | seers[second], SEEN, UNSEEN)
-    close = np.flatnonzero(distance < np.where(confirmed[first] & confirmed[second], mature, NEW))
+    seen = (seers[first] > 0) & (seers[second] > 0)
+    age = np.minimum(table.local['age'][first], table.local['age'][second])
+    stage = (confirmed[first] & confirmed[second]) * (1 + (age > YOUTH))
+    close = np.flatnonzero(distance < GATES[stage, 1 * seen])
     gone = np.zeros(shape, bool)
     for i, a, b in np.c_[row, first[1], second[1]][close[distance[close].argsort()]].tolist():
         if not (gone[i, a] or gone[i, b] or table.seers[i, a] & table.seers[i, b] % CONFIRMED):

@@ -37,7 +37,7 @@ class Table:
         """A bit for each robot that has seen the track in this step, and `CONFIRMED`."""
         self.measured_at: Array = np.zeros((count, 0))
         self.local: dict[str, Array] = dict.fromkeys(
-            ('confirmed', 'before', 'lag', 'heard'), self.measured_at
+            ('confirmed', 'before', 'lag', 'heard', 'age'), self.measured_at
         )
         """What each robot keeps to itself of each track. A new column is zero."""
 

@@ -23,7 +23,7 @@ from pcadmm_ros.tracking.state import SPEED_VARIANCE
 
 MAX_TRACKS = 200  # That a robot holds, tentative ones included.
 # A track's score is about the number of recent detections that speak for it.
-CONFIRM, KEEP, END, MOST = 1.9, 0.5, 0.15, 8.0
+CONFIRM, KEEP, END, MOST = 1.9, 1.5, 0.15, 8.0
 FADING = 0.7  # 1/s
 YOUNG = 3.5  # Steps after its last detection, in which a track's score may still be on its way.
 COASTING = 0.3  # s for which a track that no one sees stays listed.
@@ -127,6 +127,7 @@ class ManyTracker(Filter[TrackList]):
         evident = np.minimum(score, local['before'] + seers) > CONFIRM
         confirmed = np.where(table.seers >= CONFIRMED, score > KEEP, evident)
         table.seers |= CONFIRMED * confirmed
+        local['age'] = local['age'] + 1
         # Over slow links, news of a track is always some steps old.
         news = table.measured_at - NEVER > local['heard'] + 1e-3
         local['lag'] = np.where(news, silence, local['lag'])
