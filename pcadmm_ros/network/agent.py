@@ -67,7 +67,7 @@ class Agent(Generic[Answer]):
         self._start = self._end = -math.inf
         self._reset_before = -math.inf
         self._slot = self._answer_at = 0.0
-        self._completed = 0
+        self._completed = self._sent = 0
         self._notes: list[bytes] = []
         self._index_links()
 
@@ -192,11 +192,12 @@ class Agent(Generic[Answer]):
         self._on_time = 0 * places, (places < 0, places >= 0)
 
     def _send(self, now: float) -> list[bytes]:
-        solver, neighborhood, turn = self.solver, self.neighborhood, self.turn
+        solver, neighborhood = self.solver, self.neighborhood
+        self._sent = sent = self._sent + 1
         bodies = self.codec.bodies(*solver.send(), self._notes, solver.links)
-        write, common = self.codec.write, (self._session, turn, self.pace.count, now)
+        write, common = self.codec.write, (self._session, self.turn, self.pace.count, now)
         return [
-            write(robot, *common, neighborhood.positions[row], neighborhood.echo(row, turn), body)
+            write(robot, *common, neighborhood.positions[row], neighborhood.echo(row, sent), body)
             if body
             else b''
             for part in zip_longest(*bodies)

@@ -129,10 +129,14 @@ class Neighborhood:
             neighbors[robot] = [peer.sender for peer in peers if peer.live]
         return Links(self.members, neighbors)
 
-    def echo(self, row: int, turn: int) -> tuple[float, float]:
-        """Tell each neighbor in turn how its packets lag, so it can work out the clock offset."""
+    def echo(self, row: int, sent: int) -> tuple[float, float]:
+        """Tell each neighbor in turn how its packets lag, so it can work out the clock offset.
+
+        `sent` counts the packets. Counting rounds would skip some neighbors for good, while
+        the same few of each step are sent.
+        """
         peers = self.of[row]
         if not peers:
             return -1, UNKNOWN
-        peer = peers[turn % len(peers)]
+        peer = peers[sent % len(peers)]
         return peer.sender, peer.lag

@@ -136,6 +136,10 @@ class Peer:
         self._least_lag = least + CREEP * (lag - least)
         return lag - least
 
+    def accept_delay(self) -> None:
+        """Take the delay of its next packets to be the link's own."""
+        self._least_lag = math.inf
+
     def rise(self) -> float | None:
         """Return, once, how much longer the last packet of its last step took than the first."""
         rise, self._rise = self._rise, None

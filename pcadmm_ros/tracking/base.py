@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pcadmm_ros.core.arrays import Array
+from pcadmm_ros.core.averaging import USUAL_HOPS
 from pcadmm_ros.core.links import Links
 from pcadmm_ros.core.solver import Answer, Solver
 from pcadmm_ros.core.steps import step_time
@@ -20,6 +21,10 @@ from pcadmm_ros.tracking.motion import ConstantVelocity
 
 GRID = 256.0  # m; the origin of the arithmetic stays on this grid, near the targets.
 MAX_LATENESS = 2.0  # s, beyond a period; older measurements are refused.
+# The first word of the fleet's bits has a fraction, which the first release drops and sends as 0.
+CARRIES_Z, PREDICTS_EARLY = 0.25, 0.5
+BREADTHS = USUAL_HOPS + 0.6 * np.arange(8)
+"""What each 32nd of the fraction, below those flags, says of the fleet's breadth."""
 
 
 class Tracking(Solver[Answer]):
@@ -69,6 +74,7 @@ class Filter(Tracking[Answer]):
         self._bits = settings.dimensions + more_notes
         self._theirs: Array = np.zeros((0, self._bits + self.fleet_size.width))
         self._their_step: Array = np.zeros(0, int)
+        self._hops: Array = np.zeros(0)
 
     def feed(self, rows: Array) -> None:
         self._waiting = np.concatenate([self._waiting, rows]) if len(self._waiting) else rows
@@ -81,7 +87,8 @@ class Filter(Tracking[Answer]):
         self._theirs = links.carry(self.links, self._theirs, silence)
         self._their_step = links.carry(self.links, self._their_step, np.zeros(len(links), int))
         super().connect(links)
-        self._tune()
+        self._hops = self._agreed_breadth()
+        self._tune(self._hops)
 
     def hear(self, notes: Array, heard: Array | None, age: Array) -> None:
         rows = slice(None) if heard is None else heard
@@ -89,7 +96,7 @@ class Filter(Tracking[Answer]):
         self._their_step[rows] = (self._step or 0) - age[rows]
 
     @abstractmethod
-    def _tune(self) -> None:
+    def _tune(self, hops: Array) -> None:
         """Fit the penalties to the links and the fleet's breadth."""
 
     def _begin(self, t: float) -> tuple[int, int]:
@@ -100,10 +107,15 @@ class Filter(Tracking[Answer]):
         return step, last
 
     def _count_fleet(self, step: int) -> None:
-        if self.fleet_size.advance(
-            step, self.links, self._theirs[:, self._bits :], self._their_step
-        ):
-            self._tune()
+        self.fleet_size.advance(step, self.links, self._theirs[:, self._bits :], self._their_step)
+        if ((hops := self._agreed_breadth()) != self._hops).any():
+            self._hops = hops
+            self._tune(hops)
+
+    def _agreed_breadth(self) -> Array:
+        """Return the lesser that each link's ends last sent. They would swing on two penalties."""
+        ends = self.notes[self.links.owner, self._bits], self._theirs[:, self._bits]
+        return BREADTHS[(32 * np.minimum(ends[0] % CARRIES_Z, ends[1] % CARRIES_Z)).astype(int) % 8]
 
     def _due(self) -> Array:
         """Return this step's readings, and the rows which say that a detector saw nothing."""
@@ -132,4 +144,6 @@ class Filter(Tracking[Answer]):
 
     def _write_notes(self, *more: Array) -> Array:
         origins = self.origin[None].repeat(len(self.members), axis=0)
-        return np.concatenate([origins, *more, self.fleet_size.bits], axis=1)
+        notes = np.concatenate([origins, *more, self.fleet_size.bits], axis=1)
+        notes[:, self._bits] += (BREADTHS[1:] - 0.3).searchsorted(self.fleet_size.breadth) / 32
+        return notes

@@ -30,25 +30,26 @@ class FleetSize:
         self.bits = self._own
         self.count: Array = np.ones(len(members))
         self.breadth: Array = np.zeros(len(members))
-        """The mean number of steps that the others' bits took to come, in the last epoch."""
+        """The mean number of steps that the others' bits took to come. It is the lesser of the last
+        two epochs', since a link that comes up in the middle of one makes all seem far off."""
+        self._last_breadth: Array | float = math.inf
         self._arrivals: Array = np.zeros(len(members))
         self._so_far: Array = np.ones(len(members))
         self._first_step = math.inf
         self._epoch = 0
         self._last_epoch_count = self.count
 
-    def advance(self, step: int, links: Links, theirs: Array, their_step: Array) -> bool:
-        """Return whether an epoch has ended."""
+    def advance(self, step: int, links: Links, theirs: Array, their_step: Array) -> None:
         self._first_step = min(self._first_step, step)
         current = (their_step // EPOCH == self._epoch)[:, None]
         self.bits = links.merge(np.bitwise_or, self.bits, theirs.astype(np.int64) * current)
         so_far = np.unpackbits(self.bits.view(np.uint8), axis=1).sum(axis=1)
         self._arrivals += (so_far - self._so_far) * ((step - 1) % EPOCH + 1)
         self._so_far = so_far.astype(float)
-        if ended := step // EPOCH != self._epoch:
+        if step // EPOCH != self._epoch:
             if self._epoch * EPOCH >= self._first_step + EPOCH // 2:  # Links had formed by then.
-                self.breadth = self._arrivals / so_far
+                breadth = self._arrivals / so_far
+                self.breadth, self._last_breadth = np.minimum(breadth, self._last_breadth), breadth
             self._arrivals, self._so_far = 0 * self._arrivals, np.ones(len(so_far))
             self._epoch, self.bits, self._last_epoch_count = step // EPOCH, self._own, so_far
         self.count = np.maximum(np.maximum(so_far, self._last_epoch_count), 1.0 + links.degree)
-        return ended

@@ -9,7 +9,7 @@ import numpy as np
 from pcadmm_ros.core.arrays import Array, sum_by
 from pcadmm_ros.core.averaging import AdmmAveraging, Averaging
 from pcadmm_ros.settings import Settings
-from pcadmm_ros.tracking.base import Filter
+from pcadmm_ros.tracking.base import CARRIES_Z, PREDICTS_EARLY, Filter
 from pcadmm_ros.tracking.belief import Belief, shifted
 from pcadmm_ros.tracking.estimates import NEVER, Estimates
 from pcadmm_ros.tracking.fusion import Fusion
@@ -18,9 +18,6 @@ from pcadmm_ros.tracking.measurements import place_of
 from pcadmm_ros.tracking.sensing import Sensing
 from pcadmm_ros.tracking.state import STATES
 from pcadmm_ros.tracking.tally import Tally
-
-# The fraction of the first word of the fleet's bits, which the first release drops and sends as 0.
-CARRIES_Z, PREDICTS_EARLY = 0.25, 0.5
 
 
 class Tracker(Filter[Estimates]):
@@ -137,8 +134,7 @@ class Tracker(Filter[Estimates]):
         distance = np.linalg.norm(theirs.position - ours.position[self.links.owner], axis=1)
         return distance * (theirs.located & ours.located[self.links.owner])
 
-    def _tune(self) -> None:
-        hops = self.fleet_size.breadth[self.links.owner] * self._can(CARRIES_Z)
+    def _tune(self, hops: Array) -> None:
         self._fusion.connect(self.links, hops)
 
     def _predict(self, steps: int) -> None:

@@ -66,6 +66,28 @@ def test_a_slow_or_lossy_link_is_no_congestion(fault):
         assert counts(trial) == [10] * 5
 
 
+@pytest.mark.parametrize('lasting', [0, 0.05])
+def test_after_a_spell_of_jitter_they_are_soon_back_even_on_a_slower_link(lasting):
+    spell = faults.Delay(0, jitter=0.15, start=1, end=3)
+    trial = trial_of(spell, faults.Delay(lasting, start=2), robots=5, topology='ring')
+    trial.run_until(3)
+    assert max(counts(trial)) < 5
+    trial.run_until(6)
+    assert counts(trial) == [10] * 5
+
+
+def test_at_one_packet_a_step_every_neighbor_learns_its_clock_offset():
+    trial = trial_of(faults.Delay(0, jitter=0.15, start=0.5), robots=6, topology='star')
+    trial.run_until(3)
+    assert counts(trial)[0] == 1
+    told = set()
+    for step in range(31, 41):
+        trial.run_until(step / 10)
+        heard = trial.swarm.agents[1].neighborhood.peers[0].last
+        told.add(heard.echo[0])
+    assert len(told) >= 4
+
+
 def test_rounds_that_are_left_out_do_not_count_as_loss():
     trial = trial_of(topology='complete', shared_channel=True)
     trial.run_until(9)

@@ -114,6 +114,14 @@ def test_a_split_fleet_tracks_in_parts_and_agrees_again(calm):
     assert spread(trial) < 0.02
 
 
+@pytest.mark.parametrize('healed', [2.3, 2.6, 2.8])
+def test_a_robot_that_joins_late_does_not_upset_the_penalties(healed):
+    alone = faults.Partition({3}, end=healed)
+    trial = trial_of(alone, topology='complete', sensor='position')
+    assert np.abs(follow(trial, 3, 5)).max() < 0.4
+    assert spread(trial) < 0.02
+
+
 def test_the_covariance_stays_honest_when_half_the_fleet_is_gone():
     def variance(*schedule):
         trial = trial_of(*schedule, robots=8, topology='complete', sensor='position')

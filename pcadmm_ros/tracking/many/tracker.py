@@ -157,8 +157,8 @@ class ManyTracker(Filter[TrackList]):
         )
         return (distance.reshape(x.shape[:2]) * confirmed[self.links.owner]).max(axis=1, initial=0)
 
-    def _tune(self) -> None:
-        self._table.averaging.connect(self.links, self.fleet_size.breadth[self.links.owner])
+    def _tune(self, hops: Array) -> None:
+        self._table.averaging.connect(self.links, hops)
 
     def _beliefs(self, values: Array | None = None) -> Belief:
         """Return a row for each robot and column."""
