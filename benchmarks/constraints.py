@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import networkx as nx
@@ -9,6 +10,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from pcadmm_ros import Cost, ball, box, half_space, simulate
+from pcadmm_ros.core.links import Links
 from pcadmm_ros.core.optimizer import Optimizer
 from pcadmm_ros.core.paper_problem import PaperCosts
 from pcadmm_ros.settings import Settings
@@ -117,21 +119,21 @@ def in_other_units(fenced: bool, steps: int = 100) -> dict[str, float]:
 
 
 def broken_link(seconds: float, seed: int) -> float:
-    """Return how far x moves when the paper's problem, at 10% loss, loses its most loaded link."""
+    """Return how far x moves at once when the paper's problem, at 10% loss, loses a link.
+
+    It is the mean over the 60 links, each broken in a copy at another step of the costs' cycle.
+    """
     settings = Settings().updated({'problem': 'paper', 'loss': 0.1, 'seed': seed})
     graph, costs = nx.random_regular_graph(5, 24, 0), PaperCosts.draw(settings, range(24))
-    solver = Optimizer(range(24), costs, settings)
-    engine, moves = Engine(solver, graph, settings), []
-    for step in range(round(10 * seconds) + 65):  # The last of these span a cycle of the costs.
-        x = engine.step(step / 10)
-        if step >= 10 * seconds:
-            flow = solver.admm.send(solver._sent)[:, 0]
-            stiffness = (
-                solver.admm.stiffness[:, 0]
-                - solver.admm.rho[:, 0].mean()
-                + costs.hessian(x, 0)[:, 0]
-            )
-            moves.append(np.abs(flow / stiffness[solver.links.owner]).max())
+    engine, moves = Engine(Optimizer(range(24), costs, settings), graph, settings), []
+    steps = round(10 * seconds)
+    for step in range(steps):
+        engine.step(step / 10)
+    for step, link in enumerate(graph.edges, steps):
+        x, cut = engine.correct(step / 10), copy.deepcopy(engine.solver)
+        cut.connect(Links(range(24), nx.restricted_view(graph, [], [link]).adj))
+        moves.append(np.abs(cut.answer() - x).max())
+        engine.predict()
     return float(np.mean(moves))
 
 

@@ -54,9 +54,8 @@ class Rows:
         return Rows(*(column[rows] for column in vars(self).values()))
 
     def __add__(self, other: Rows) -> Rows:
-        return Rows(
-            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
-        )
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Rows(*map(np.concatenate, pairs))
 
     @property
     def errors(self) -> Array:

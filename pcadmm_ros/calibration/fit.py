@@ -29,6 +29,7 @@ LEAST_NOISE = 0.25  # Of the slow error. Real ones change with the view, not onl
 MARGIN = 1.35  # On slow errors, for what all sensors share, which only a truth can show.
 UNSEEN = 0.4  # A slow error whose logarithm is this uncertain has not shown itself.
 SPREAD = 1.5  # Of the logarithm of each noise about its first guess, before the fit.
+PROCESS_SPREAD = 10.0  # Likewise, of the process noise.
 
 
 class Value(NamedTuple):
@@ -57,10 +58,9 @@ def calibrate(
     stages = iter(progress(STAGES))
     next(stages)
     fit = _Fit(settings, recording, truth)
+    work = {'path': fit.move_path, 'noise': fit.fit_noises, 'uncertainty': fit.find_uncertainty}
     for stage in stages:
-        {'path': fit.move_path, 'noise': fit.fit_noises, 'uncertainty': fit.find_uncertainty}[
-            stage
-        ]()
+        work[stage]()
     return fit.result()
 
 
@@ -101,9 +101,8 @@ class _Fit:
         self._path = self._path + found.mean[:, : self._path.shape[1]]
         self._biases[likelihood.biased] += (change := found.mean[-1, likelihood.bias])
         self._bias_sd = np.zeros(len(self._codes))
-        self._bias_sd[likelihood.biased] = (
-            found.moments[-1, likelihood.bias, likelihood.bias] - change**2
-        ) ** 0.5
+        variances = found.moments[-1, likelihood.bias, likelihood.bias] - change**2
+        self._bias_sd[likelihood.biased] = variances**0.5
         self._explained = lambda rows: likelihood.slow_errors(found, rows, self._codes)
 
     def fit_noises(self) -> None:
@@ -134,10 +133,8 @@ class _Fit:
 
     def _temper(self, likelihood: Likelihood) -> None:
         """With few sensors, the likeliest fit lets the track follow some and calls those exact."""
-        count, kinds = (
-            len(self._codes),
-            np.array([c.kind * (c.robot != TRUTH) for c in self._channels]),
-        )
+        count = len(self._codes)
+        kinds = np.array(['' if robot == TRUTH else kind for robot, kind in self._channels])
         noise, slow = self._parameters[:count], self._parameters[count:-2]
         ratio = slow - noise + np.log(likelihood.levers)
         for kind in set(kinds.tolist()) - {''}:
@@ -149,10 +146,8 @@ class _Fit:
         """Take the curvature by differences. Channels hardly bear on each other, so all noises
         are moved at once, with alternating signs, and then all slow errors."""
         likelihood, count = self._likelihood(), len(self._codes)
-        signs, at = (
-            0.02 * (-1.0) ** np.arange(count),
-            self._objective(likelihood, self._parameters)[1],
-        )
+        signs = 0.02 * (-1.0) ** np.arange(count)
+        _, at = self._objective(likelihood, self._parameters)
         steps = np.zeros((4, len(at)))
         steps[0, :count], steps[1, count:-2], steps[2, -2], steps[3, -1] = signs, signs, 0.02, 0.02
         changes = [self._objective(likelihood, self._parameters + step)[1] - at for step in steps]
@@ -165,10 +160,8 @@ class _Fit:
         for i, (robot, kind) in enumerate(self._channels):
             if robot == TRUTH:
                 continue
-            given, mine = (
-                self._given.for_robot(self._given.robots[robot]),
-                after.code == self._codes[i],
-            )
+            given = self._given.for_robot(self._given.robots[robot])
+            mine = after.code == self._codes[i]
             noise, slow = values[i] * getattr(given, f'{kind}_sd'), values[count + i]
             slow *= (self._sd[count + i] < UNSEEN) * (1 if self._truth else MARGIN)
             # What is left of the bias is one more error that lasts. The pose's is there already.
@@ -192,10 +185,9 @@ class _Fit:
 
     def _objective(self, likelihood: Likelihood, parameters: Array) -> tuple[float, Array]:
         cost, gradient = likelihood(parameters)
-        apart = (parameters - self._guess) / np.r_[np.full(len(parameters) - 1, SPREAD), 10]
-        return cost + apart @ apart / 2, gradient + apart / np.r_[
-            np.full(len(apart) - 1, SPREAD), 10
-        ]
+        spread = np.r_[np.full(len(parameters) - 1, SPREAD), PROCESS_SPREAD]
+        apart = (parameters - self._guess) / spread
+        return cost + apart @ apart / 2, gradient + apart / spread
 
     def _likelihood(self) -> Likelihood:
         rows = self._linearize(self._settings())
@@ -224,9 +216,8 @@ class _Fit:
         for (robot, kind), bias in zip(self._channels, self._biases, strict=True):
             if kind in BIAS_SD:
                 name = self._given.robots[robot]
-                own[name][f'{kind}_bias'] = (
-                    getattr(self._given.for_robot(name), f'{kind}_bias') + bias
-                )
+                given = getattr(self._given.for_robot(name), f'{kind}_bias')
+                own[name][f'{kind}_bias'] = given + bias
         return replace(self._given, own=own)
 
 
@@ -238,10 +229,8 @@ def _first_path(settings: Settings, recording: Recording, truth: Truth | None) -
     if truth is not None:
         true = truth.at(tracks.t)
         covered = np.isfinite(true[:, 0])
-        speeds = (
-            np.nan_to_num(np.gradient(true, settings.period, axis=0)) if len(true) > 1 else 0 * true
-        )
-        path[covered], known = np.c_[true, speeds][covered], known | covered
+        speeds = np.gradient(true, settings.period, axis=0) if len(true) > 1 else 0 * true
+        path[covered], known = np.c_[true, np.nan_to_num(speeds)][covered], known | covered
     step = np.searchsorted(tracks.t, rows['t'])
     used = sees_target(rows) & known[step]
     if len(knots := np.unique(step[used])) < LEAST_READINGS:

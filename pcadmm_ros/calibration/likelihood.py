@@ -6,7 +6,7 @@ import numpy as np
 
 from pcadmm_ros.calibration.channels import Channel, Rows, channel_of
 from pcadmm_ros.calibration.smoother import Smoothed, smooth
-from pcadmm_ros.core.arrays import Array, sum_by
+from pcadmm_ros.core.arrays import Array, apply, sum_by
 from pcadmm_ros.errors import InputError
 
 BIAS_SD = {'range': 0.15, 'bearing': 0.2}
@@ -56,9 +56,7 @@ class Likelihood:
         self._moves = np.tile(np.eye(size), (len(t) - 1, 1, 1))
         unit, same = self._gaps[:, None, None], np.eye(state // 2)
         self._moves[:, : state // 2, state // 2 : state] = unit * same
-        self._moves[:, :state, -1] = (self._moves[:, :state, :state] @ path[:-1, :, None])[
-            ..., 0
-        ] - path[1:]
+        self._moves[:, :state, -1] = apply(self._moves[:, :state, :state], path[:-1]) - path[1:]
         self._unit_noise = np.block(
             [[unit**3 / 3 * same, unit**2 / 2 * same], [unit**2 / 2 * same, unit * same]]
         )
@@ -74,10 +72,8 @@ class Likelihood:
             measured[places] += sums / factor
         measured[0] += self._expected
         moves[:, slow, slow], start[slow, slow] = kept, variance
-        noises[:, slow, slow], noises[:, state, state] = (
-            variance * (1 - kept**2),
-            process * self._unit_noise,
-        )
+        noises[:, slow, slow] = variance * (1 - kept**2)
+        noises[:, state, state] = process * self._unit_noise
         return smooth(start, moves, noises, measured)
 
     def __call__(self, parameters: Array) -> tuple[float, Array]:
@@ -85,10 +81,8 @@ class Likelihood:
         found, count = self.smooth(parameters), len(self.channels)
         noise, variance, kept, process = self._unpack(parameters)
         squares = np.array([(found.moments[places] * sums).sum() for places, sums in self._blocks])
-        own, lagged = (
-            found.moments[:, self._slow, self._slow],
-            found.lagged[:, self._slow, self._slow],
-        )
+        own = found.moments[:, self._slow, self._slow]
+        lagged = found.lagged[:, self._slow, self._slow]
         fresh = 1 - kept**2
         surprise = 1 - (own[1:] - 2 * kept * lagged + kept**2 * own[:-1]) / (variance * fresh)
         by_kept = ((kept * own[:-1] - lagged) / variance - kept * surprise) / fresh
@@ -112,9 +106,8 @@ class Likelihood:
         values = np.zeros((len(found.mean), len(codes), rows.axis.shape[1]))
         axes = np.arange(len(self._slow_of)) - np.searchsorted(self._slow_of, self._slow_of)
         values[:, self._slow_of, axes] = found.mean[:, self._slow]
-        return rows.lever * (rows.axis * values[rows.knot, np.searchsorted(codes, rows.code)]).sum(
-            axis=1
-        )
+        own = values[rows.knot, np.searchsorted(codes, rows.code)]
+        return rows.lever * (rows.axis * own).sum(axis=1)
 
     def _unpack(self, parameters: Array) -> tuple[Array, Array, Array, float]:
         count, values = len(self.channels), np.exp(parameters)
@@ -125,9 +118,8 @@ class Likelihood:
         """Return a vague start, and what is expected of the biases, as a measurement."""
         kinds = [self.channels[number].kind for number in self.biased]
         ranged = np.array([kind == 'range' for kind in kinds])
-        covariance = np.diag([BIAS_SD[kind] ** 2 for kind in kinds]) + SHARED_BIAS_SD**2 * np.outer(
-            ranged, ranged
-        )
+        covariance = np.diag([BIAS_SD[kind] ** 2 for kind in kinds])
+        covariance += SHARED_BIAS_SD**2 * np.outer(ranged, ranged)
         design = np.zeros((len(kinds), size))
         design[np.arange(len(kinds)), self.bias], design[:, -1] = 1, biases[self.biased]
         start = np.diag(np.r_[np.full(size - 1, 100.0), 0])

@@ -34,11 +34,9 @@ class Differences:
             self._adapt(gradient, x)
         steps = np.maximum(self._step, FINEST * np.abs(x))
         ahead, behind = (x + side * np.diag(steps) for side in (1, -1))
-        rises = np.array(
-            [gradient(a) - (last := gradient(b)) for a, b in zip(ahead, behind, strict=True)]
-        )
-        hessian = rises / (ahead - behind).diagonal()[:, None]
-        rounding = np.abs(last).max() + np.abs(hessian).max() * np.abs(x).max()
+        above, below = (np.array([gradient(point) for point in side]) for side in (ahead, behind))
+        hessian = (above - below) / (ahead - behind).diagonal()[:, None]
+        rounding = np.abs(below[-1]).max() + np.abs(hessian).max() * np.abs(x).max()
         return hessian, 1e-13 * rounding / steps.min()
 
     def _adapt(self, gradient: Callable[[Array], Array], x: Array) -> None:

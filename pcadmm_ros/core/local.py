@@ -84,10 +84,8 @@ class Sample:
     def _newton(self, x: Array, residual: Array, stiffness: Array) -> Array:
         self._overflow: NotFiniteError | None = None
         for iteration in range(MAX_ITERATIONS):
-            before, self._gain = (
-                self._gain,
-                _safe_inverse(add(self._costs.hessian(x, self._t), stiffness)),
-            )
+            before = self._gain
+            self._gain = _safe_inverse(add(self._costs.hessian(x, self._t), stiffness))
             step = apply(self._gain, residual)
             length = np.abs(step).max(axis=1)
             if (length <= CONTRACTION * self._moved + self._floor(x)).all():

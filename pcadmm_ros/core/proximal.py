@@ -80,9 +80,8 @@ class Proximal:
             size = np.linalg.norm(gap)
             if size <= TOLERANCE * np.abs(answer - x).max() + ROUNDING * np.abs(x + mirrored).max():
                 break
-            if (
-                split % (1 + len(x) // 4) == 0
-            ):  # A prox is often piecewise linear, so try a secant step.
+            # A prox is often piecewise linear, so try a secant step, which costs n calls.
+            if split % (1 + len(x) // 4) == 0:
                 slopes = np.array(
                     [reflect(point + move)[0] - gap for move in size * np.eye(len(x))]
                 )
@@ -113,11 +112,8 @@ class Proximal:
                 share > 1e-30 and (there - here) @ way > 1.5 * way @ curvature @ way
             ):
                 share /= 2
-            if (
-                share == 1
-                and np.abs(there - here - curvature @ way).max()
-                <= 1e-6 * np.abs(curvature @ way).max()
-            ):
+            bend = curvature @ way
+            if share == 1 and np.abs(there - here - bend).max() <= 1e-6 * np.abs(bend).max():
                 break
             x, here, moved = x + share * way, there, share * np.abs(way).max()
         return answer

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import struct
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -44,31 +44,26 @@ class RecordCodec(Codec):
     def bodies(
         self, x: Array, s: Array, notes: Sequence[bytes], links: Links
     ) -> list[list[tuple[bytes, ...]]]:
-        peers, bodies = links.peer.astype(float), list[list[tuple[bytes, ...]]]()
+        peers, bodies = links.peer.astype(float), []
         # A record whose values and pulls are all zero says no more than its absence does.
         sizes = np.abs(x[..., -self._s :]).sum(axis=2), np.abs(s).sum(axis=2)
         held = links.merge(np.add, *sizes) > 0
-        for row, (first, degree) in enumerate(
-            zip(links.first.tolist(), links.degree.tolist(), strict=True)
-        ):
-            own, mine, most = x[row, held[row]], slice(first, first + degree), self._most(degree)
+        spans = zip(links.first.tolist(), links.degree.tolist(), strict=True)
+        for row, (first, degree) in enumerate(spans):
+            own, mine = x[row, held[row]], slice(first, first + degree)
             records, self.held = np.empty(len(own), self._layout(degree)), len(own)
             records['exact'], records['x'] = own[:, : self._exact], own[:, self._exact :]
             records['s'] = s[mine, held[row]].swapaxes(0, 1)
-            parts = [records[start : start + most] for start in range(0, max(len(own), 1), most)]
-            same = notes[row] + peers[mine].tobytes()
-            bodies.append(
-                [
-                    (
-                        PART.pack(i, len(parts), degree, len(part)),
-                        same,
-                        part.tobytes(),
-                        bytes(-part.nbytes % 8),
-                    )
-                    for i, part in enumerate(parts)
-                ]
-            )
+            bodies.append(list(self._parts(records, notes[row] + peers[mine].tobytes(), degree)))
         return bodies
+
+    def _parts(self, records: Array, common: bytes, degree: int) -> Iterator[tuple[bytes, ...]]:
+        most = self._most(degree)
+        starts = range(0, max(len(records), 1), most)
+        for number, start in enumerate(starts):
+            part = records[start : start + most]
+            head = PART.pack(number, len(starts), degree, len(part))
+            yield head, common, part.tobytes(), bytes(-part.nbytes % 8)
 
     def gather(
         self, packets: Sequence[Packet | None], ends: Sequence[tuple[int, int]]

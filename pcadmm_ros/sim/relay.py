@@ -44,10 +44,8 @@ def relay_limit(graph: nx.Graph, settings: Settings, recording: Recording, steps
     hops = np.array([[own.get(robot, count) for robot in range(count)] for own in lengths])
     late = steps_late(hops, settings)
     arrived = [(late <= age).astype(float) for age in range(late.max() + 1)]
-    central, motion = (
-        _Central([0], settings),
-        ConstantVelocity(settings.process_noise, settings.dimensions),
-    )
+    central = _Central([0], settings)
+    motion = ConstantVelocity(settings.process_noise, settings.dimensions)
     tracks = Tracks.empty(steps, period, len(robots), settings.dimensions)
     ends = [0, *np.searchsorted(rows['t'], tracks.t, 'right')]
     past: deque[tuple[Array, Array, Array]] = deque(maxlen=len(arrived))

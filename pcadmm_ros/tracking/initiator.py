@@ -62,10 +62,8 @@ class Initiator:
         # What upheld a track that has just come into dispute would only blur the new fix.
         kept = (mixed[:, -1] > 1e-9) & ~((self._disputed > 0) & (self._disputed <= FLUSH))
         mixed *= self._decay**steps * kept[:, None]
-        self._moments, self._weight = (
-            _moved(unpack(mixed[:, :-1], self._size), travel),
-            mixed[:, -1],
-        )
+        self._moments = _moved(unpack(mixed[:, :-1], self._size), travel)
+        self._weight = mixed[:, -1]
 
     def shift(self, offset: Array) -> None:
         """Add `offset` to all positions."""

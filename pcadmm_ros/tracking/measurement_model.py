@@ -19,6 +19,8 @@ CALIBRATION = (
     *('slow_range_sd', 'slow_bearing_sd', 'slow_position_sd', 'robot_sd', 'robot_yaw_sd'),
     *('slow_time', 'pose_error_time'),
 )
+WHITE, SLOW, LIFETIMES = slice(6), slice(6, 11), slice(11, None)
+"""The three lines of that."""
 COVARIANCE = (('xx', 'xy', 'xz'), ('xy', 'yy', 'yz'), ('xz', 'yz', 'zz'))
 
 
@@ -70,11 +72,12 @@ class MeasurementModel:
     def calibrate(self, settings: Settings) -> None:
         self._table = np.array([settings.each(name) for name in CALIBRATION], float)
         self._target_height = settings.target_height
-        self._has_slow = bool(np.nan_to_num(self._table[6:11]).any())
+        self._has_slow = bool(np.nan_to_num(self._table[SLOW]).any())
 
     def lifetimes(self, robots: Array) -> Array:
         """Return how long each of these robots' slow errors last."""
-        return self._table[-2:, robots].T.repeat([2 * self._motion.state.dimensions, 3], axis=1)
+        counts = [2 * self._motion.state.dimensions, 3]  # Of the sensor, and of the pose.
+        return self._table[LIFETIMES, robots].T.repeat(counts, axis=1)
 
     def linearize(self, rows: Array, prior: Belief, t: float, origin: Array) -> Constraints:
         """`prior` is a belief at time t for each of one or more `rows`, about `origin`."""
@@ -109,7 +112,7 @@ class MeasurementModel:
         )
 
     def _readings(self, rows: Array, prior: Belief, lead: Array, origin: Array) -> Readings:
-        state, own = self._motion.state, self._table[:6, rows['robot']]
+        state, own = self._motion.state, self._table[WHITE, rows['robot']]
         range_bias, bearing_bias, height, range_sd, bearing_sd, position_sd = own
         count, axes = len(rows), 'xyz'[: state.dimensions]
         height = _stated(rows['robot_z'], height)
@@ -119,7 +122,10 @@ class MeasurementModel:
         if not np.isnan(rows['cov_xx']).all():
             stated = np.array([[rows[f'cov_{pair}'] for pair in line] for line in COVARIANCE]).T
             covariance = _stated(stated[:, state.position, state.position], covariance)
-        same, slow = np.eye(state.size), self._slow_deviations(rows)
+        same, slack = np.eye(state.size), np.zeros(count)
+        if (slow := self._slow_deviations(rows)) is not None:
+            ranged, aimed, _, moved, turned = slow
+            slack = ranged + moved + (aimed + turned) * rows['range']
         back = same[state.position] + lead[:, None, None] * same[state.velocity]
         return Readings(
             at=np.array(at).T - origin,
@@ -134,19 +140,16 @@ class MeasurementModel:
             guess=apply(back, prior.mean),
             guess_covariance=back @ prior.covariance @ back.swapaxes(1, 2),
             has_guess=prior.located,
-            slack=np.zeros(count)
-            if slow is None
-            else slow[0] + slow[3] + (slow[1] + slow[4]) * rows['range'],
+            slack=slack,
         )
 
     def _slow_deviations(self, rows: Array) -> Array | None:
         """Return those of a range, a bearing, a position, a pose and a heading, if any is not 0."""
         if not (self._has_slow or (np.fmax(rows['robot_sd'], rows['robot_yaw_sd']) > 0).any()):
             return None
-        own = self._table[6:11, rows['robot']]
-        own[3:] = np.nan_to_num(
-            _stated(own[3:], np.array([rows['robot_sd'], rows['robot_yaw_sd']]))
-        )
+        own = self._table[SLOW, rows['robot']]
+        of_pose = np.array([rows['robot_sd'], rows['robot_yaw_sd']])
+        own[3:] = np.nan_to_num(_stated(own[3:], of_pose))
         return own
 
     def _slow(self, rows: Array, raw: Array, placed: Array) -> tuple[Array, Array | float]:

@@ -180,9 +180,8 @@ class _Sight:
         slots[:, 0, VALUE] += turn * self._flat
         slots[:, 0, ARM] = self._flat
         if slots.shape[1] > 1:
-            slots[:, 1, VALUE] += (
-                np.nan_to_num(readings.elevation - self._elevation) * self.distance
-            )
+            lift = np.nan_to_num(readings.elevation - self._elevation)
+            slots[:, 1, VALUE] += lift * self.distance
             slots[:, 1, ARM] = self.distance
             slots[np.isnan(readings.elevation), 1, DEVIATION] = np.inf
 

@@ -11,10 +11,8 @@ from pcadmm_ros.tracking.fleet_size import EPOCH
 SEATS = 15  # Robots beyond these share them, and a shared seat shows the worse fit.
 LEVELS = np.array([0, 1.5, 2.1, 3, 6, 15, 50, np.inf])
 """The most misfit, in standard deviations, that each vote stands for. 0 is no vote."""
-DISPUTE, GROSS = (
-    3.0,
-    6.0,
-)  # A quorum that fits no better than this is in doubt; has lost the target.
+DISPUTE = 3.0  # A quorum that fits no better than this is in doubt ...
+GROSS = 6.0  # ... or has lost the target.
 SIZE, STRONG = SEATS, SEATS + 1
 BASES = np.array([len(LEVELS)] * SEATS + [64, 2], np.int64)
 PLACES = np.cumprod(BASES) // BASES

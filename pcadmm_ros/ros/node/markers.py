@@ -138,10 +138,8 @@ class Markers:
         ellipse.scale.x = 2 * DEVIATIONS * math.sqrt(mean + half)
         ellipse.scale.y = 2 * DEVIATIONS * math.sqrt(max(mean - half, 1e-12))
         if flies:
-            ellipse.type, ellipse.scale.z = (
-                Marker.SPHERE,
-                2 * DEVIATIONS * math.sqrt(covariance[2, 2]),
-            )
+            ellipse.type = Marker.SPHERE
+            ellipse.scale.z = 2 * DEVIATIONS * math.sqrt(covariance[2, 2])
         markers = [self._marker('estimates', robot, position), ellipse]
         if name:
             markers.append(self._marker('ids', robot, (x, y, z + NAME_HEIGHT)))

@@ -20,7 +20,7 @@ from pcadmm_ros.ros.node.topics import freshest, publisher
 from pcadmm_ros.ros.node.transforms import Transforms
 from pcadmm_ros.ros.requirements import check_broadcast
 from pcadmm_ros.settings import Settings
-from pcadmm_ros.tracking.many.tracker import MAX_TRACKS
+from pcadmm_ros.tracking.many.lifecycle import MAX_TRACKS
 
 PARTS = 16  # Of a packet with several targets, that a queue allows for.
 UNMEASURED = 1e6  # The variance given for what a track in the plane says nothing of.

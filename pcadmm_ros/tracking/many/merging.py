@@ -47,7 +47,7 @@ def merge(table: Table, belief: Belief) -> Array:
         position[first] - position[second], covariance[first] + covariance[second]
     )
     seen = (seers[first] > 0) & (seers[second] > 0)
-    age = np.minimum(table.local['age'][first], table.local['age'][second])
+    age = np.minimum(table.own['age'][first], table.own['age'][second])
     stage = (confirmed[first] & confirmed[second]) * (1 + (age > YOUTH))
     close = np.flatnonzero(distance < GATES[stage, 1 * seen])
     gone = np.zeros(shape, bool)

@@ -16,6 +16,16 @@ COST, SCORE = slice(-1), -1
 """The parts of a track's values."""
 SEATS = 23  # Bits of `seers`. With the next, they are as many as a float32 carries.
 CONFIRMED = 1 << SEATS
+OWN = np.dtype(
+    [
+        ('confirmed', bool),
+        ('age', int),  # Steps for which the robot has held it.
+        ('last_score', float),
+        ('last_stamp', float),  # Of `measured_at`, counted from NEVER.
+        ('lag', float),  # How old its last news was when that came.
+    ]
+)
+"""What each robot keeps to itself of each track. A new column is zero."""
 
 
 class Table:
@@ -32,14 +42,11 @@ class Table:
         self.ids: Array = np.zeros(0)
         self.values: Array = np.zeros((count, 0, width))
         self.flow: Array = np.zeros((0, 0, width))
-        self._prior = self._own = self.values
+        self._prior = self._alone = self.values
         self.seers: Array = np.zeros((count, 0), np.int64)
         """A bit for each robot that has seen the track in this step, and `CONFIRMED`."""
         self.measured_at: Array = np.zeros((count, 0))
-        self.local: dict[str, Array] = dict.fromkeys(
-            ('confirmed', 'before', 'lag', 'heard', 'age'), self.measured_at
-        )
-        """What each robot keeps to itself of each track. A new column is zero."""
+        self.own: Array = np.zeros((count, 0), OWN)
 
     def by_column(self, flat: Array) -> Array:
         return flat.reshape(len(flat), len(self.ids), self.width)
@@ -49,13 +56,13 @@ class Table:
         values, flow = map(self.by_column, self.averaging.send())
         rest = (values - LEAST_SHARE * self._prior)[..., COST].reshape(-1, self.width - 1)
         sound = (np.linalg.eigvalsh(information_of(rest))[:, 0] > 0).reshape(*self.seers.shape, 1)
-        self.values = np.where(sound, values, self._own)
+        self.values = np.where(sound, values, self._alone)
         self.flow = flow * sound[self.averaging.links.owner]
 
     def restart(self, measured: Array | float = 0.0) -> None:
         """Let the rounds go on from `values` and `flow`, and add what each robot has `measured`."""
-        self._prior, self._own = self.values, self.values + measured
-        self.averaging.restart(*map(flat, (self._prior, self._own, self.flow)))
+        self._prior, self._alone = self.values, self.values + measured
+        self.averaging.restart(*map(flat, (self._prior, self._alone, self.flow)))
 
     def add(self, ids: Array) -> None:
         def wider(array: Array, fill: float = 0) -> Array:
@@ -65,32 +72,28 @@ class Table:
         self.ids = np.concatenate([self.ids, ids])
         self.averaging.widen(len(ids) * self.width)
         self.values, self.flow = wider(self.values), wider(self.flow)
-        self._prior, self._own = wider(self._prior), wider(self._own)
+        self._prior, self._alone = wider(self._prior), wider(self._alone)
         self.seers, self.measured_at = wider(self.seers), wider(self.measured_at, NEVER)
-        self.local = {name: wider(array) for name, array in self.local.items()}
+        self.own = wider(self.own)
 
     def drop(self, gone: Array) -> None:
         """Robots forget these tracks. Follow this with `restart`."""
         self.flow[gone[self.averaging.links.owner]] = 0
-        for array in (self.values, self.seers, *self.local.values()):
+        for array in (self.values, self.seers, self.own):
             array[gone] = 0
         self.measured_at[gone] = NEVER
         if not (kept := ~gone.all(axis=0)).all():
-            self.ids, self.values, self.flow = (
-                self.ids[kept],
-                self.values[:, kept],
-                self.flow[:, kept],
-            )
+            self.ids, self.own = self.ids[kept], self.own[:, kept]
+            self.values, self.flow = self.values[:, kept], self.flow[:, kept]
             self.seers, self.measured_at = self.seers[:, kept], self.measured_at[:, kept]
-            self.local = {name: array[:, kept] for name, array in self.local.items()}
 
     def merge(self, row: int, kept: int, other: int) -> None:
         links = self.averaging.links
-        own = slice(links.first[row], links.first[row] + links.degree[row])
+        mine = slice(links.first[row], links.first[row] + links.degree[row])
         self.values[row, kept] += self.values[row, other]
-        self.flow[own, kept] += self.flow[own, other]
+        self.flow[mine, kept] += self.flow[mine, other]
         self.seers[row, kept] |= self.seers[row, other]
-        for array in (self.measured_at, *self.local.values()):
+        for array in (self.measured_at, *(self.own[name] for name in OWN.names or ())):
             array[row, kept] = array[row, [kept, other]].max()
 
 

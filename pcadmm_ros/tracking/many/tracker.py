@@ -14,6 +14,7 @@ from pcadmm_ros.tracking.base import Filter
 from pcadmm_ros.tracking.belief import Belief, shifted
 from pcadmm_ros.tracking.estimates import NEVER, TrackList
 from pcadmm_ros.tracking.fusion import LONGEST_PREDICTION
+from pcadmm_ros.tracking.many import lifecycle
 from pcadmm_ros.tracking.many.association import Associator
 from pcadmm_ros.tracking.many.detections import Frame, frames_of
 from pcadmm_ros.tracking.many.merging import merge
@@ -21,12 +22,6 @@ from pcadmm_ros.tracking.many.table import CONFIRMED, COST, SCORE, SEATS, Table,
 from pcadmm_ros.tracking.measurements import place_of, sees_target
 from pcadmm_ros.tracking.state import SPEED_VARIANCE
 
-MAX_TRACKS = 200  # That a robot holds, tentative ones included.
-# A track's score is about the number of recent detections that speak for it.
-CONFIRM, KEEP, END, MOST = 1.9, 1.5, 0.15, 8.0
-FADING = 0.7  # 1/s
-YOUNG = 3.5  # Steps after its last detection, in which a track's score may still be on its way.
-COASTING = 0.3  # s for which a track that no one sees stays listed.
 SEERS, MEASURED_AT, VALUES = 2, 1, slice(3, None)
 """The parts of what a robot sends of a track, after its id."""
 
@@ -62,8 +57,8 @@ class ManyTracker(Filter[TrackList]):
         rows = self._due()
         self._recenter(rows)
         self._count_fleet(step)
-        table.seers = CONFIRMED * (table.local['confirmed'] > 0)
-        table.local['before'] = table.values[..., SCORE].copy()
+        table.seers = CONFIRMED * table.own['confirmed']
+        table.own['last_score'] = table.values[..., SCORE]
         table.restart(self.fleet_size.count[:, None, None] * self._measure(rows))
         self.notes = self._write_notes()
 
@@ -71,12 +66,8 @@ class ManyTracker(Filter[TrackList]):
         table = self._table
         values, s = map(table.by_column, table.averaging.send())
         x = np.empty((*table.seers.shape, self.x_width))
-        x[..., ID], x[..., SEERS], x[..., MEASURED_AT] = (
-            table.ids,
-            table.seers,
-            table.measured_at - self._t,
-        )
-        x[..., VALUES] = values
+        x[..., ID], x[..., SEERS] = table.ids, table.seers
+        x[..., MEASURED_AT], x[..., VALUES] = table.measured_at - self._t, values
         return x, s
 
     def restate(self, x: Array, s: Array, age: Array, predicting: Array) -> tuple[Array, Array]:
@@ -118,28 +109,22 @@ class ManyTracker(Filter[TrackList]):
     def answer(self) -> TrackList:
         table = self._table
         table.settle()
-        table.drop(merge(table, self._beliefs()) | self._ended())
+        merged = merge(table, self._beliefs())
+        gone = lifecycle.ended(table, self._t, self._settings)
+        shed = lifecycle.surplus(table, gone)
+        for row in np.nonzero(shed)[0].tolist():
+            self.refused[row][lifecycle.SHED] += 1
+        table.drop(merged | gone | shed)
         table.restart()
-        belief, local, (count, width) = self._beliefs(), table.local, table.seers.shape
-        score, silence = table.values[..., SCORE], self._t - table.measured_at
-        # In a wide fleet, a robot's own detection weighs too much until the rounds have spread it.
-        seers = sum(table.seers >> seat & 1 for seat in range(min(len(self.row_of), SEATS)))
-        evident = np.minimum(score, local['before'] + seers) > CONFIRM
-        confirmed = np.where(table.seers >= CONFIRMED, score > KEEP, evident)
-        table.seers |= CONFIRMED * confirmed
-        local['age'] = local['age'] + 1
-        # Over slow links, news of a track is always some steps old.
-        news = table.measured_at - NEVER > local['heard'] + 1e-3
-        local['lag'] = np.where(news, silence, local['lag'])
-        local['heard'], local['confirmed'] = table.measured_at - NEVER, 1.0 * confirmed
-        fresh = silence <= local['lag'] + COASTING + 1e-3
+        lifecycle.confirm(table, len(self.row_of))
+        belief, (count, width) = self._beliefs(), table.seers.shape
         belief.position[:] += self.origin
         return TrackList(
             self._t,
             tuple(f'{number:.0f}' for number in table.ids.tolist()),
             belief.mean.reshape(count, width, self._state.size),
             belief.covariance.reshape(count, width, *[self._state.size] * 2),
-            confirmed & fresh & belief.located.reshape(count, width),
+            lifecycle.listed(table, self._t) & belief.located.reshape(count, width),
             table.measured_at.copy(),
         )
 
@@ -151,7 +136,7 @@ class ManyTracker(Filter[TrackList]):
 
     def disagreement(self, x: Array) -> Array:
         ours = self._beliefs(self.send()[0][self.links.owner][:, : x.shape[1], VALUES])
-        theirs, confirmed = self._beliefs(x[..., VALUES]), self._table.local['confirmed']
+        theirs, confirmed = self._beliefs(x[..., VALUES]), self._table.own['confirmed']
         distance = (
             np.linalg.norm(ours.position - theirs.position, axis=1) * ours.located * theirs.located
         )
@@ -166,30 +151,25 @@ class ManyTracker(Filter[TrackList]):
         return Belief.minimizing(values[..., COST].reshape(-1, self._state.coefficients))
 
     def _advance(self, steps: int) -> None:
-        if steps > 0 and (width := len(self._table.ids)):
-            table, rows = (
-                self._table,
-                (self.links.owner[:, None] * width + np.arange(width)).ravel(),
-            )
+        table = self._table
+        if steps > 0 and (width := len(table.ids)):
+            rows = (self.links.owner[:, None] * width + np.arange(width)).ravel()
             values, flow = (each.reshape(-1, self.s_width) for each in (table.values, table.flow))
             values, flow = self._forward(values, flow, rows, steps)
-            table.values, table.flow = (
-                values.reshape(table.values.shape),
-                flow.reshape(table.flow.shape),
-            )
+            table.values = values.reshape(table.values.shape)
+            table.flow = flow.reshape(table.flow.shape)
 
     def _forward(
         self, values: Array, flow: Array, rows: Array | slice, steps: int
     ) -> tuple[Array, Array]:
-        """Predict tracks, and the flows of their `rows`. A score fades, and is capped."""
+        """Predict tracks, and the flows of their `rows`."""
         seconds = min(steps * self._settings.period, LONGEST_PREDICTION)
         sound = self._beliefs(values).located[:, None]
         prediction = self._motion.predict(values[:, COST] * sound, seconds)
-        kept = np.exp(-FADING * seconds) * MOST / np.maximum(values[:, SCORE:], MOST) * sound
+        kept = lifecycle.faded(values[:, SCORE:], seconds) * sound
         moved = prediction.departures(flow[:, COST] * sound[rows], rows)
-        return np.c_[prediction.cost, kept * values[:, SCORE:]], np.c_[
-            moved, kept[rows] * flow[:, SCORE:]
-        ]
+        values = np.c_[prediction.cost, kept * values[:, SCORE:]]
+        return values, np.c_[moved, kept[rows] * flow[:, SCORE:]]
 
     def _recenter(self, rows: Array) -> None:
         table, offsets, seen = self._table, self._offsets(), rows[sees_target(rows)]
@@ -197,9 +177,8 @@ class ManyTracker(Filter[TrackList]):
         if not len(seen) and len(table.ids) and (belief := self._beliefs()).located.any():
             anchor = self.origin + belief.position[belief.located.argmax()]
         elif not len(seen) and len(offsets):
-            anchor = (
-                self.origin + offsets[np.abs(self._theirs[:, : len(anchor)]).sum(axis=1).argmax()]
-            )
+            farthest = np.abs(self._theirs[:, self._state.position]).sum(axis=1).argmax()
+            anchor = self.origin + offsets[farthest]
         if (moved := self._move_origin(anchor)).any():
             for array in (table.values, table.flow):
                 costs = array[..., COST].reshape(-1, self._state.coefficients)
@@ -213,7 +192,7 @@ class ManyTracker(Filter[TrackList]):
         for frame in frames_of(rows, self.model, self._t, self.origin, self._refuse):
             row = self.row_of[frame.robot]
             held = np.flatnonzero(located[row])
-            confirmed = table.local['confirmed'][row, held] > 0
+            confirmed = table.own['confirmed'][row, held]
             found = self._associators[frame.robot].assign(
                 frame, prior[row * width + held], confirmed, self._t
             )
@@ -229,18 +208,13 @@ class ManyTracker(Filter[TrackList]):
 
     def _start(self, births: list[tuple[Frame, int, float]]) -> Array:
         born, ids = np.zeros((len(self.members), len(births), self.s_width)), np.zeros(len(births))
-        speed = max(
-            1.0, 4 * self._settings.process_noise
-        )  # (m/s)², the variance of a new target's.
+        speed = max(1.0, 4 * self._settings.process_noise)  # A new target's variance, (m/s)².
         at_rest = Belief.blank(1, self._state).cost()[0] * SPEED_VARIANCE / speed
         for column, (frame, detection, score) in enumerate(births):
             row = self.row_of[frame.robot]
             self._births[row] += 1
             ids[column] = self._births[row] * len(self.row_of) + frame.robot
-            born[row, column, COST], born[row, column, SCORE] = (
-                frame.cost[detection] + at_rest,
-                score,
-            )
+            born[row, column] = np.r_[frame.cost[detection] + at_rest, score]
         first = len(self._table.ids)
         self._table.add(ids)
         for column, (frame, *_) in enumerate(births, first):
@@ -256,17 +230,3 @@ class ManyTracker(Filter[TrackList]):
         for row in self.row_of[rows['robot']].tolist():
             self.refused[row][reason] += 1
             self.used[row] -= 1
-
-    def _ended(self) -> Array:
-        table, settings = self._table, self._settings
-        score, silence = table.values[..., SCORE], self._t - table.measured_at
-        least = np.where(table.seers >= CONFIRMED, END, CONFIRM)
-        ended = score <= least * (silence > YOUNG * settings.period)
-        ended |= silence > settings.stale_after + YOUNG * settings.period
-        if len(table.ids) <= MAX_TRACKS:
-            return ended
-        weakest = np.where(ended, np.inf, -score).argsort(axis=1).argsort(axis=1) >= MAX_TRACKS
-        for row, count in enumerate((weakest & ~ended).sum(axis=1).tolist()):
-            if count:
-                self.refused[row][f'over {MAX_TRACKS} tracks, so the weakest were shed'] += count
-        return ended | weakest
