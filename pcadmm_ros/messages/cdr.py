@@ -26,6 +26,8 @@ DETECTION_ARRAY = 'vision_msgs/msg/Detection3DArray'
 ARRAY = 'std_msgs/msg/Float64MultiArray'
 POSE_TYPES = (ODOMETRY, POSE, POSE_WITH_COVARIANCE)
 DOUBLES = {ODOMETRY: 85, POSE: 7, POSE_WITH_COVARIANCE: 43, POINT: 3, VECTOR: 3}
+COVARIANCE = slice(7, 43)
+"""Where a pose's 6 by 6 is among the values: after its position and its quaternion."""
 
 
 class Stamped(NamedTuple):
@@ -78,12 +80,10 @@ def read_stamped(data: bytes, kind: str) -> Stamped:
     Raises ValueError on bytes that are no such message.
     """
     try:
-        order = _byte_order(data)
-        seconds, nanoseconds = struct.unpack_from(order + 'iI', data, 4)
-        t = (seconds * 10**9 + nanoseconds) / 10**9
+        order, t = _byte_order(data), read_clock(data)
         frame, at = _read_text(data, 12, order)
         if kind == RANGE:
-            at = _aligned(at + 1, 4) + 4
+            at = _aligned(at + 1, 4) + 4  # Past radiation_type and field_of_view.
             data += bytes(4)  # Humble's Range ends before the variance.
             return Stamped(t, frame, struct.unpack_from(order + '4f', data, at))
         child, at = _read_text(data, at, order) if kind == ODOMETRY else ('', at)
@@ -95,21 +95,19 @@ def read_stamped(data: bytes, kind: str) -> Stamped:
 
 def write_stamped(message: Stamped, kind: str) -> bytes:
     """Write one of the types in `DOUBLES`; values left out are 0."""
-    data = _header(message.t, [message.frame, message.child][: 2 if kind == ODOMETRY else 1])
-    count = len(message.values)
-    return _padded(data, 8) + struct.pack(
-        f'<{count}d{8 * (DOUBLES[kind] - count)}x', *message.values
-    )
+    t, frame, values, child = message
+    data = _padded(_header(t, frame, child) if kind == ODOMETRY else _header(t, frame), 8)
+    return data + struct.pack(f'<{len(values)}d{8 * (DOUBLES[kind] - len(values))}x', *values)
 
 
 def write_range(t: float, frame: str, distance: float, variance: float = 0) -> bytes:
     """Write a Range with no limits. Readers from before it had a variance ignore that field."""
-    data = _padded(_header(t, [frame]) + b'\0', 4)
+    data = _padded(_header(t, frame) + b'\0', 4)
     return data + struct.pack('<5f', 0, 0, math.inf, distance, variance)
 
 
 def write_pose_array(t: float, frame: str, points: Sequence[Sequence[float]]) -> bytes:
-    data = _padded(_header(t, [frame]), 4) + struct.pack('<I', len(points))
+    data = _padded(_header(t, frame), 4) + struct.pack('<I', len(points))
     poses = b''.join(struct.pack('<7d', *point, 0, 0, 0, 1) for point in points)
     return _padded(data, 8) + poses if points else data
 
@@ -137,6 +135,7 @@ def read_array(data: bytes) -> bytes:
 
 
 def read_clock(data: bytes) -> float:
+    """Read a Clock, or the stamp of a message with a header, which starts as a Clock does."""
     seconds, nanoseconds = struct.unpack_from(_byte_order(data) + 'iI', data, 4)
     return (seconds * 10**9 + nanoseconds) / 10**9
 
@@ -147,7 +146,7 @@ def split_time(t: float) -> tuple[int, int]:
     return seconds, microseconds * 1000
 
 
-def _header(t: float, frames: Sequence[str]) -> bytes:
+def _header(t: float, *frames: str) -> bytes:
     return LITTLE_ENDIAN + struct.pack('<iI', *split_time(t)) + _texts(*frames)
 
 

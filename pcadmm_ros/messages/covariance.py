@@ -12,10 +12,11 @@ from pcadmm_ros.tracking.frames import Transform, rotate
 PLACEHOLDER = math.inf
 """In place of a deviation, where the driver wrote something that is no estimate."""
 VAST = (1e3, 1e3, 1e3, 10, 10, 10)  # m² and rad²
+ORIENTATION = 21  # Where its block starts in a pose's 6 by 6.
 
 
 def block(covariance: Sequence[float], start: int = 0) -> Sequence[float]:
-    """Return 3 by 3 of a pose's 6 by 6: of its position, or from 21 of its orientation."""
+    """Return 3 by 3 of a pose's 6 by 6: that of its position, unless `start` says."""
     return [covariance[start + index] for index in (0, 1, 2, 6, 7, 8, 12, 13, 14)]
 
 
@@ -35,9 +36,9 @@ def pose_deviations(frame: Transform, covariance: Sequence[float]) -> tuple[floa
     unset = [_is_placeholder(*pair) for pair in zip(covariance[::7], VAST, strict=True)]
     if frame[3] or frame[4]:
         kept = np.logical_not(unset)
-        stated = np.where(np.outer(kept, kept), np.reshape(covariance, (6, 6)), 0).ravel()
-        xx, xy, _, _, yy, *_ = turned(frame, block(stated.tolist()), 3)
-        yaw = turned(frame, block(stated.tolist(), 21), 3)[8]
+        stated = np.where(np.outer(kept, kept).ravel(), covariance, 0).tolist()
+        xx, xy, _, _, yy, *_ = turned(frame, block(stated), 3)
+        yaw = turned(frame, block(stated, ORIENTATION), 3)[-1]
         upright = [abs(rotate(frame[3:], axis)[2]) > 0.7 for axis in np.eye(3).tolist()]
         no_place = any(unset[axis] and not upright[axis] for axis in range(3))
         no_yaw = any(unset[3 + axis] and upright[axis] for axis in range(3))

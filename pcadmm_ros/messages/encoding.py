@@ -31,6 +31,7 @@ class Encoder:
 
     def inputs(self, rows: Array) -> set[tuple[int, str]]:
         """Return each robot and input that these rows make messages for."""
+        # Rows that are alike in all of this go to the same inputs, so one of each kind will do.
         absent = [np.isnan(rows[name]) for name in ('robot_x', 'range', 'bearing', 'target_x')]
         kinds = rows['robot'] * (len(self._targets) + 1) + np.nan_to_num(rows['target'] + 1)
         for flag in (*absent, rows['score'] == 0):
@@ -51,9 +52,10 @@ class Encoder:
     ) -> bytes:
         values = [x, y, z, *quaternion_of(yaw)]
         if sd > 0 or yaw_sd > 0:
-            values += [0] * 36
-            values[7] = values[14] = sd**2 if sd > 0 else 0
-            values[42] = yaw_sd**2 if yaw_sd > 0 else 0
+            covariance = [0.0] * 36  # Its diagonal is x, y, z, roll, pitch, yaw.
+            covariance[0] = covariance[7] = sd**2 if sd > 0 else 0
+            covariance[-1] = yaw_sd**2 if yaw_sd > 0 else 0
+            values += covariance
         message = cdr.Stamped(t, self._settings.frame, values, self._bodies[robot])
         return cdr.write_stamped(message, cdr.ODOMETRY)
 

@@ -14,7 +14,7 @@ from pcadmm_ros.messages.screening import NotYetError, RefusedError
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.tracking.frames import Pose
 
-__all__ = ['NO_POSE', 'Inputs', 'Row']
+__all__ = ['NO_POSE', 'Inputs']
 
 MAX_EARLINESS = 1.0  # s; a stamp farther than this in the future is refused.
 MAX_WAIT = 1.5  # s that a reading waits for its pose or its transform.

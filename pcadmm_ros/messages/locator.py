@@ -7,9 +7,9 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from pcadmm_ros.messages.cdr import Stamped
+from pcadmm_ros.messages.cdr import COVARIANCE, Stamped
 from pcadmm_ros.messages.covariance import PLACEHOLDER, pose_deviations
-from pcadmm_ros.messages.screening import NotYetError, RefusedError, check_point
+from pcadmm_ros.messages.screening import NotYetError, RefusedError, check_point, is_rotation
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.tracking.frames import IDENTITY, Pose, PoseHistory, Transform, compose, planar
 
@@ -58,11 +58,12 @@ class Locator:
         self._unplaced, self._origin = message, message.frame.lstrip('/')
         frame = self.to_shared('pose', self._origin, message.t)
         self._unplaced, self._body = None, message.child.lstrip('/')
-        sd, yaw_sd = pose_deviations(frame, values[7:43]) if any(values[7:43:7]) else UNSTATED
+        covariance = values[COVARIANCE]
+        sd, yaw_sd = pose_deviations(frame, covariance) if any(covariance[::7]) else UNSTATED
         if sd == PLACEHOLDER and self._has_estimated:  # This driver does know, and means it.
             sd = LOST
         self._has_estimated |= sd < LOST
-        headed = 1e-6 < math.hypot(*values[3:7]) < 1e6
+        headed = is_rotation(values[3:7])
         own = values[:7] if headed else (*values[:3], *IDENTITY[3:])
         pose = Pose.of(message.t, own if frame is IDENTITY else compose(frame, own), sd, yaw_sd)
         if not headed:
@@ -110,8 +111,7 @@ class Locator:
         self, name: str, frame: str, t: float, until: float, aimed: bool
     ) -> tuple[Pose, Transform]:
         """Return the robot's pose at a reading's stamp, and the sensor's place on the robot."""
-        settings = self.settings
-        shared = settings.frame.lstrip('/')
+        shared, offset = self.settings.frame.lstrip('/'), self.settings.sensor_offset
         if aimed and frame == shared:
             raise RefusedError(
                 f"in the shared frame {frame}; publish it in the robot's own, or as a position"
@@ -119,8 +119,8 @@ class Locator:
         pose = self.at(t, until)
         optical = aimed and 'optical' in frame
         centered = frame in ('', shared, self._body)
-        if settings.sensor_offset or centered:
-            mount = planar(*settings.sensor_offset) if settings.sensor_offset else IDENTITY
+        if offset or centered:
+            mount = planar(*offset) if offset else IDENTITY
             found = None if optical and not centered else mount
         else:
             # A pose that names no body frame is taken to be of the sensor's nearest base_link.

@@ -52,7 +52,8 @@ def read_readings(data: bytes, kind: str) -> Readings:
                 stated = sqrt(values[3]) if 1e-12 < values[3] < MAX_RANGE**2 else nan
                 items = [Reading(values[:3], range_sd=stated)]
             else:
-                items = [Reading(values[:3], block(values[7:]) if len(values) > 7 else ())]
+                covariance = values[cdr.COVARIANCE]
+                items = [Reading(values[:3], covariance and block(covariance))]
         if data.endswith(MARK):
             start = len(data) - len(MARK) - APPENDIX.size * len(items)
             more = APPENDIX.iter_unpack(data[start : -len(MARK)])
@@ -94,7 +95,7 @@ def best_guess(center: Sequence[float], guesses: Sequence[Reading]) -> Reading:
 def _read_array(cursor: cdr.Cursor, kind: str) -> Readings:
     t, frame = cursor.header()
     count = cursor.count()
-    cursor.need(56 * count)
+    cursor.need(7 * 8 * count)  # Each holds a pose, at the least.
     if count > MAX_DETECTIONS:
         raise ValueError(f'over {MAX_DETECTIONS} detections in a message; send only the best')
     if kind == cdr.POSE_ARRAY:
@@ -104,11 +105,11 @@ def _read_array(cursor: cdr.Cursor, kind: str) -> Readings:
         _, own_frame = cursor.header()
         frame, guesses = frame or own_frame, []
         for _ in range(cursor.count()):
-            label, values = cursor.text(), cursor.doubles(44)
-            guesses.append(Reading(values[1:4], block(values[8:]), values[0], identity=label))
+            label, (score, *pose) = cursor.text(), cursor.doubles(1 + 7 + 36)
+            guesses.append(Reading(pose[:3], block(pose[cdr.COVARIANCE]), score, identity=label))
             if (hypotheses := hypotheses + 1) > MAX_HYPOTHESES:
                 raise ValueError(f'over {MAX_HYPOTHESES} hypotheses in a message')
-        item = best_guess(cursor.doubles(10)[:3], guesses)
+        item = best_guess(cursor.doubles(7 + 3)[:3], guesses)  # The box's pose and size.
         items.append(item._replace(identity=cursor.text() or item.identity))
     cursor.end()  # The type had other fields before Galactic.
     return Readings(t, frame, items)

@@ -32,7 +32,7 @@ _fields = cast(Callable[..., Row], namedtuple('_fields', COLUMNS, defaults=[nan]
 """Makes a row, with NaN in the columns that are not given."""
 Columns = dict[str, float]
 
-VAGUE = 10.0, 1.0  # m and rad; readings from a pose that is worse than this hardly count.
+VAGUE_SD, VAGUE_YAW_SD = 10.0, 1.0  # m and rad; readings from a worse pose hardly count.
 OVERHEAD = 1.5  # m above the target's stated height.
 
 
@@ -92,11 +92,11 @@ class RowMaker:
         rows = []
         for reading in filter(self._is_wanted, readings):
             try:
+                seen: Columns | None = None
                 if mapped:
-                    seen: Columns | None = self._position(name, reading, to_shared)
-                else:
-                    blank = is_blank(reading.values)
-                    seen = None if blank else self._sighting(name, frame, reading, turn, True)
+                    seen = self._position(name, reading, to_shared)
+                elif not is_blank(reading.values):
+                    seen = self._sighting(name, frame, reading, turn, ranged=True)
             except RefusedError as reason:
                 self._refused[f'{name}: {reason}'] += 1
                 continue
@@ -105,10 +105,10 @@ class RowMaker:
             else:
                 target = self._by_identity.get(reading.identity, nan)
                 rows.append(self._row(t, standpoint | seen, reading, target))
+        if rows or self._by_identity:
+            return rows
         # That a robot looked and saw no one is evidence against the tracks in its view.
-        return (
-            rows if rows or self._by_identity else [_fields(t, self._robot, **standpoint, score=0)]
-        )
+        return [_fields(t, self._robot, **standpoint, score=0)]
 
     def _is_wanted(self, reading: Reading) -> bool:
         """Other tags in view are no fault, but nothing else in view is likely one."""
@@ -135,9 +135,9 @@ class RowMaker:
             mount = compose((0, 0, 0, *pose.tilt), mount)
         if isnan(pose.yaw) and (aimed or mount[0] or mount[1]):
             raise RefusedError('the pose has no heading')
-        if pose.sd > VAGUE[0] and self._locator.settings.robot_sd is None:
+        if pose.sd > VAGUE_SD and self._locator.settings.robot_sd is None:
             self._doubt(pose.sd, 'x and y', 'robot_sd')
-        if pose.yaw_sd > VAGUE[1] and aimed and self._locator.settings.robot_yaw_sd is None:
+        if pose.yaw_sd > VAGUE_YAW_SD and aimed and self._locator.settings.robot_yaw_sd is None:
             self._doubt(pose.yaw_sd, 'yaw', 'robot_yaw_sd')
         return self._standpoint(pose, mount), mount[3:]
 
@@ -190,9 +190,13 @@ class RowMaker:
         solid = self._locator.settings.dimensions == 3 and not reading.flat
         x, y, z = compose(frame, (*reading.values, *IDENTITY[3:]))[:3]
         seen = {'target_x': x, 'target_y': y, 'target_z': z if solid else nan}
-        if not reading.covariance:
-            return seen
-        xx, xy, xz, yx, yy, yz, _, _, zz = turned(frame, reading.covariance, 2 + solid)
+        if reading.covariance:
+            seen |= self._covariance(name, turned(frame, reading.covariance, 2 + solid), solid)
+        return seen
+
+    def _covariance(self, name: str, stated: Sequence[float], solid: bool) -> Columns:
+        """Return as much of a position's 3 by 3 as is valid."""
+        xx, xy, xz, yx, yy, yz, _, _, zz = stated
         if xy != yx and isfinite(xy - yx) and abs(xy - yx) > 1e-6 * abs(xx + yy):
             self._mended[f'{name}: covariance not symmetric, so made so'] += 1
         xy = (xy + yx) / 2
@@ -200,13 +204,13 @@ class RowMaker:
             raise RefusedError('its covariance says that it is unknown')
         if not usable_covariance(xx, xy, yy):
             self._mended[f'{name}: covariance zero or not valid, so position_sd is used'] += 1
-            return seen
-        seen |= {'cov_xx': xx, 'cov_xy': xy, 'cov_yy': yy}
+            return {}
+        planar = {'cov_xx': xx, 'cov_xy': xy, 'cov_yy': yy}
         if solid:
             zz = min(zz, 1e12)  # As much "unknown" as any larger value, and safe to invert.
             level, across = np.array([[xx, xy], [xy, yy]]), np.array([xz, yz])
             with np.errstate(all='ignore'):
                 if zz > 1e-12 and across @ np.linalg.solve(level, across) < 0.9999 * zz:
-                    return seen | {'cov_xz': xz, 'cov_yz': yz, 'cov_zz': zz}
+                    return planar | {'cov_xz': xz, 'cov_yz': yz, 'cov_zz': zz}
             self._mended[f'{name}: covariance of z zero or not valid, so position_sd is used'] += 1
-        return seen
+        return planar

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pcadmm_ros.tracking.measurements import MAX_COORDINATE, MAX_RANGE
 
 NOTHING_SEEN = 'nothing seen'
+ODD_GAIN, MOSTLY_ODD = 0.1, 0.7  # Of the running share of points whose axes look wrong.
 
 
 class RefusedError(ValueError):
@@ -22,6 +23,11 @@ def check_point(values: Sequence[float]) -> None:
     x, y, z = values
     if not (abs(x) < MAX_COORDINATE and abs(y) < MAX_COORDINATE and abs(z) < MAX_COORDINATE):
         raise RefusedError('not finite, or beyond any map')
+
+
+def is_rotation(quaternion: Sequence[float]) -> bool:
+    """Tell whether a quaternion can be normalized."""
+    return 1e-6 < math.hypot(*quaternion) < 1e6
 
 
 def is_blank(point: Sequence[float]) -> bool:
@@ -57,8 +63,8 @@ class AxesCheck:
         x, y, z = point
         optical = 'optical' in frame
         odd = z < 0.1 * abs(x) and x > 0 if optical else too_high and z > math.hypot(x, y)
-        self._odd += 0.1 * (odd - self._odd)
-        if not odd or self._odd < 0.7:
+        self._odd += ODD_GAIN * (odd - self._odd)
+        if not odd or self._odd < MOSTLY_ODD:
             return None
         if optical:
             return (

@@ -10,6 +10,9 @@ from pcadmm_ros.messages.screening import RefusedError
 
 JUMP = 0.3  # m
 MEMORY = 2.0  # s; nothing real jumps away and comes back to the very spot this fast, time on time.
+SAME_SPOT = 0.02  # Of the jump.
+MAX_RETURNS, FADING = 5, 0.99  # Of the count of such returns, which fades with each transform.
+MAX_PLACES = 128  # That are kept of a frame.
 MAX_FRAMES = 10_000
 REMEDY = (
     'if robots use the same frame names on one TF topic, give each a prefix, as in NAME/odom, '
@@ -34,16 +37,16 @@ class TfConflicts:
         if frame not in self._places:
             if len(self._places) >= MAX_FRAMES:
                 return
-            self._places[frame], self._returns[frame] = deque([(t, place)], 128), 0
+            self._places[frame], self._returns[frame] = deque([(t, place)], MAX_PLACES), 0
         places = self._places[frame]
         jump = math.dist(place, places[-1][1])
         returned = jump > JUMP and any(
-            abs(t - then) <= MEMORY and math.dist(place, there) < 0.02 * jump
+            abs(t - then) <= MEMORY and math.dist(place, there) < SAME_SPOT * jump
             for then, there in reversed(places)
         )
         places.append((t, place))
-        self._returns[frame] = 0.99 * self._returns[frame] + returned
-        if returned and self._returns[frame] > 5:
+        self._returns[frame] = FADING * self._returns[frame] + returned
+        if returned and self._returns[frame] > MAX_RETURNS:
             self._contested_at[frame] = max(t, self._contested_at.get(frame, t))
 
     def see_static(self, frame: str, transform: Sequence[float]) -> None:

@@ -19,7 +19,8 @@ from pcadmm_ros.files.recording.bag_topics import find_inputs, namespaces_of
 from pcadmm_ros.files.recording.table import UNIX_TIME
 from pcadmm_ros.messages import cdr
 from pcadmm_ros.messages.input_topics import input_of
-from pcadmm_ros.messages.inputs import NO_POSE, Inputs, Row
+from pcadmm_ros.messages.inputs import NO_POSE, Inputs
+from pcadmm_ros.messages.rows import COLUMNS, Row
 from pcadmm_ros.messages.screening import RefusedError
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.tracking.frames import IDENTITY, compose
@@ -35,17 +36,16 @@ def read_bag(path: Path, settings: Settings, truth: str | None) -> Recording:
     """Return the screened rows, robot by robot. The topic `truth` belongs to no robot."""
     left_out: Counter[str] = Counter()
     with open_bag(path) as bag:
-        topics = find_inputs(bag, settings, truth, left_out)
-        robots, parts = tuple(topics), []
         homes = namespaces_of(bag, settings, truth)
-        everyones = Frames(bag)
+        topics = find_inputs(bag, homes, settings, truth, left_out)
+        everyones, parts = Frames(bag), []
         for place, (robot, messages) in enumerate(_by_robot(bag, topics, left_out)):
             frames = Frames(bag, homes.get(robot, robot), everyones)
             inputs = Inputs(place, settings.for_robot(robot), frames.lookup, frames.expects)
             parts.append(np.array(list(_rows(inputs, messages)), MEASUREMENT))
             left_out += inputs.refused + inputs.mended + inputs.empty
         left_out += bag.left_out
-    return Recording(robots, _while_measured(np.concatenate(parts)), left_out)
+    return Recording(tuple(topics), _while_measured(np.concatenate(parts)), left_out)
 
 
 def read_bag_truth(path: Path, topic: str, settings: Settings) -> tuple[Array, Counter[str]]:
@@ -97,7 +97,7 @@ def _by_robot(
 
 
 def _batches(bag: Bag, topics: Mapping[str, Mapping[str, str]]) -> Iterator[list[str]]:
-    bag.count({topic for own in topics.values() for topic in own.values()})
+    bag.count({topic for own in topics.values() for topic in own.values()})  # Checks the limit.
     batch: list[str] = []
     size = 0
     for robot, own in topics.items():
@@ -116,7 +116,7 @@ def _stamped(
     stamped = []
     for data in messages:
         try:
-            stamped.append((cdr.read_clock(data), data))  # A header starts as a Clock does.
+            stamped.append((cdr.read_clock(data), data))
         except struct.error:
             left_out[f'{name}: not a {kind}'] += 1
     # A simulation does start at 0, but it does not stay there.
@@ -142,7 +142,9 @@ def _rows(inputs: Inputs, messages: list[Message]) -> Iterator[Row]:
             if row[0] > start:
                 yield row
             else:  # It waited for a later pose; a replay would use it before that was known.
-                inputs.refused[f'{input_of(*row[5:7]) or "position"}: {NO_POSE}'] += 1
+                fields = dict(zip(COLUMNS, row, strict=True))
+                name = input_of(fields['range'], fields['bearing']) or 'position'
+                inputs.refused[f'{name}: {NO_POSE}'] += 1
         pose = inputs.pose
         if pose is not None and start < pose.t < math.inf:
             yield inputs.pose_row(pose, pose.t)

@@ -20,11 +20,10 @@ HOUSEKEEPING = ('/rosout', '/parameter_events', '/clock', '/events/')
 
 
 def find_inputs(
-    bag: Bag, settings: Settings, truth: str | None, left_out: Counter[str]
+    bag: Bag, homes: dict[str, str], settings: Settings, truth: str | None, left_out: Counter[str]
 ) -> dict[str, dict[str, str]]:
     """Return each robot's topics by input, in the order of the fleet."""
     linked, stated = listed_robots(settings), stated_names(settings)
-    homes = namespaces_of(bag, settings, truth)
     found = set(homes)
     found |= {robot for robot, own in settings.own.items() if any('_topic' in key for key in own)}
     if stated:  # The list chooses among the robots of a bag.
@@ -34,6 +33,19 @@ def find_inputs(
         robot: _inputs_of(robot, homes.get(robot, robot), bag, settings, left_out)
         for robot in fleet_of(found, linked, settings, bag.path)
     }
+    _check_readings(bag, inputs, homes, settings)
+    tried = {truth}
+    for robot in inputs:
+        own = settings.for_robot(robot)
+        tried |= {_topic(homes.get(robot, robot), name, own) for name in _types_of(own)}
+    left_out += _unused(bag, tried, settings)
+    return inputs
+
+
+def _check_readings(
+    bag: Bag, inputs: dict[str, dict[str, str]], homes: dict[str, str], settings: Settings
+) -> None:
+    """Refuse a bag with no readings, or with none on a topic that the settings name."""
     types = reading_types(settings)
     families = {family_of(name) for topics in inputs.values() for name in topics}
     for name, kinds in types.items() if inputs else ():
@@ -49,14 +61,6 @@ def find_inputs(
             'give each of the robots its pose_topic and its range_topic or the like. '
             + bag.listing(kinds)
         )
-    tried = {
-        _topic(homes.get(robot, robot), name, own)
-        for robot in inputs
-        for own in [settings.for_robot(robot)]
-        for name in _types_of(own)
-    }
-    left_out += _unused(bag, {truth, *tried}, settings)
-    return inputs
 
 
 def _unused(bag: Bag, used: Collection[str | None], settings: Settings) -> Counter[str]:
