@@ -16,7 +16,11 @@ MARKS = (  # UTF-32 first, since its little-endian mark begins with UTF-16's.
     (codecs.BOM_UTF16_LE, 'utf-16'),
     (codecs.BOM_UTF16_BE, 'utf-16'),
 )
-PACKED = {b'PK\x03\x04': 'a workbook or a zip archive', b'\xd0\xcf\x11\xe0': 'a workbook'}
+PACKED = {
+    b'PK\x03\x04': 'a workbook or a zip archive',
+    b'\xd0\xcf\x11\xe0': 'a workbook',
+    b'\x1f\x8b': 'compressed',
+}
 UNDECODED = re.compile('[\udc80-\udcff]')
 """Stands for a byte that is not UTF-8. It does harm only in a name, so names are checked."""
 
@@ -24,7 +28,7 @@ UNDECODED = re.compile('[\udc80-\udcff]')
 def read_text(path: Path, what: str, limit: int) -> str:
     """Return a file's text with plain line ends; `what` names the file's role in messages."""
     data = _read_bytes(path, what, limit)
-    for mark, kind in {**PACKED, b'\x1f\x8b': 'compressed'}.items():
+    for mark, kind in PACKED.items():
         if data.startswith(mark):
             raise InputError(f'{what} {path} is {kind}; save or unpack it as plain text')
     encoding = _encoding(data)
@@ -52,6 +56,11 @@ def shown(text: str) -> str:
     """Quote a piece of a file, kept short."""
     text = UNDECODED.sub('?', text)
     return repr(text if len(text) <= 60 else text[:57] + '...')
+
+
+def printable(text: str) -> str:
+    """Blank control characters: text from a file or the network must not drive a display."""
+    return text if text.isprintable() else ''.join(c if c.isprintable() else '?' for c in text)
 
 
 def _read_bytes(path: Path, what: str, limit: int) -> bytes:

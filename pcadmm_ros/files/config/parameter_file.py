@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from fnmatch import fnmatchcase
 from typing import NamedTuple
@@ -17,6 +17,7 @@ NODE = 'pcadmm'
 PARAMETERS = 'ros__parameters'
 WILDCARDS = ('*', '**')
 BUILT_INS = ('qos_overrides', 'start_type_description_service')  # Every node has these.
+SLIP = 0.85  # A name that is this like one of ours is taken for a misspelling of it.
 
 
 class Parameter(NamedTuple):
@@ -50,6 +51,13 @@ class Section(NamedTuple):
     def matches(self, node: Sequence[str]) -> bool:
         return _matches(self.path, node)
 
+    def only(self, wanted: Callable[[str], bool]) -> Section:
+        """Return the section with only the parameters whose names are wanted."""
+        if not isinstance(self.values.value, dict):
+            return self
+        kept = {name: item for name, item in self.values.value.items() if wanted(name)}
+        return self._replace(values=self.values._replace(value=kept))
+
 
 def robot_in(parts: Sequence[str], robots: Collection[str]) -> str | None:
     """Return the last part of a name that is one of the robots."""
@@ -58,7 +66,7 @@ def robot_in(parts: Sequence[str], robots: Collection[str]) -> str | None:
 
 def is_foreign(name: str) -> bool:
     """Tell whether a parameter is another node's: neither a setting nor a slip of one."""
-    return not nearest(name.partition('.')[0], SPECS, 0.85)
+    return not nearest(name.partition('.')[0], SPECS, SLIP)
 
 
 def is_parameter_file(root: Item) -> bool:
@@ -98,7 +106,8 @@ def layers(
     for section in ours:
         owner = _owner(section, above)
         if node and owner:  # Each node of a fleet may repeat the fleet's settings for itself.
-            result += _split(section, owner)[0 if section.matches(node) else -1 :]
+            parts = _split(section, owner)
+            result += parts if section.matches(node) else parts[-1:]
         else:
             result.append((owner, section.values))
     return result
@@ -106,12 +115,10 @@ def layers(
 
 def _split(section: Section, owner: str | None) -> list[tuple[str | None, Item]]:
     """Return the settings of the fleet, and those that a robot may have of its own."""
-    values = section.values.value
-    if not isinstance(values, dict) or owner is None:
+    if not isinstance(section.values.value, dict) or owner is None:
         return [(owner, section.values)]
-    own = {name: item for name, item in values.items() if _is_own(name)}
-    parts = (None, {name: item for name, item in values.items() if name not in own}), (owner, own)
-    return [(robot, section.values._replace(value=part)) for robot, part in parts]
+    fleet, own = section.only(lambda name: not _is_own(name)), section.only(_is_own)
+    return [(None, fleet.values), (owner, own.values)]
 
 
 def _is_own(name: str) -> bool:
@@ -133,8 +140,7 @@ def _without_foreign(section: Section) -> Section:
         return section
     if foreign := [name for name in values if is_foreign(name)]:
         note(f'{section.values.where}: left to other nodes: {some(foreign)}')
-    kept = {name: item for name, item in values.items() if name not in foreign}
-    return section._replace(values=section.values._replace(value=kept))
+    return section.only(lambda name: name not in foreign)
 
 
 def _sections(item: Item, path: tuple[str, ...]) -> Iterator[Section]:
@@ -145,18 +151,11 @@ def _sections(item: Item, path: tuple[str, ...]) -> Iterator[Section]:
         )
     for key, child in item.value.items():
         if key == PARAMETERS:
-            yield Section(path or ('**',), _without_built_ins(child))
-        elif nearest(key, [PARAMETERS], 0.85):
+            yield Section(path or ('**',), child).only(lambda name: not name.startswith(BUILT_INS))
+        elif nearest(key, [PARAMETERS], SLIP):
             raise InputError(f'{child.where}: write {PARAMETERS}, with two underscores, not {key}')
         elif not child.null:
             yield from _sections(child, (*path, *filter(None, key.split('/'))))
-
-
-def _without_built_ins(values: Item) -> Item:
-    if not isinstance(values.value, dict):
-        return values
-    kept = {key: item for key, item in values.value.items() if not key.startswith(BUILT_INS)}
-    return values._replace(value=kept)
 
 
 def _is_ours(section: Section, reader: Sequence[str]) -> bool:

@@ -51,22 +51,34 @@ def load_settings(
         shared = {**layer.shared, **shared}
 
     settings = Settings().updated(shared)
-    # A smaller fleet in a later layer leaves the others out.
-    last = max((i for i, layer in enumerate(layers) if 'robots' in layer.shared), default=0)
+    last_roster = max((i for i, layer in enumerate(layers) if 'robots' in layer.shared), default=0)
     if 'robots' not in settings.given:
         named = [_last_part(name) for layer in layers for name in layer.own]
         settings = replace(settings, robots=_implied_robots(settings, named))
-    elif layers[last].counted:
+    elif layers[last_roster].counted:
         settings = replace(settings, robots=Counted(settings.robots))
     robot = robot or robot_in([*node[-1:], *node[:-1]], settings.robots)
-    own: dict[str, dict[str, Any]] = {}
+    return replace(settings, own=_own_settings(layers, last_roster, settings.robots, node, robot))
+
+
+def _own_settings(
+    layers: Sequence[_Layer],
+    last_roster: int,
+    robots: Sequence[str],
+    node: Sequence[str],
+    reader: str | None,
+) -> dict[str, dict[str, Any]]:
+    """Merge the robots' own settings. A later layer's shared value overrides an earlier own one."""
+    own: dict[str, dict[str, Any]] = {name: {} for name in robots}
+    # What one node is given says nothing of the other robots.
+    overridden = [name for name in robots if not node or name == reader]
     for index, layer in enumerate(layers):
-        # What one node is given says nothing of the other robots.
-        for name in [robot] if robot and robot in own else () if node else list(own):
-            own[name] = {k: v for k, v in own[name].items() if k not in layer.shared}
-        for name, values in layer.by_robot(settings.robots, node, robot, check=index >= last):
-            own[name] = {**own.get(name, {}), **values}
-    return replace(settings, own={name: own[name] for name in settings.robots if own.get(name)})
+        for name in overridden:
+            own[name] = {key: value for key, value in own[name].items() if key not in layer.shared}
+        # A smaller fleet in a later layer leaves the others out.
+        for name, values in layer.by_robot(robots, node, reader, check=index >= last_roster):
+            own[name] |= values
+    return {name: values for name, values in own.items() if values}
 
 
 @dataclass
@@ -141,11 +153,8 @@ def _installed(path: Path) -> Path:
     """A bare name that is not in the current folder may be that of a config which we ship."""
     if len(path.parts) != 1 or exists(path):
         return path
-    prefixes = [
-        *filter(None, os.environ.get('AMENT_PREFIX_PATH', '').split(os.pathsep)),
-        sys.prefix,
-    ]
-    shares = [Path(prefix, 'share', 'pcadmm_ros') for prefix in prefixes]
+    prefixes = filter(None, os.environ.get('AMENT_PREFIX_PATH', '').split(os.pathsep))
+    shares = [Path(prefix, 'share', 'pcadmm_ros') for prefix in (*prefixes, sys.prefix)]
     for folder in (*shares, Path(__file__).parents[3]):
         if exists(shipped := folder / 'config' / path):
             note(f'there is no {path} here, so this uses {shipped}')
@@ -156,10 +165,8 @@ def _installed(path: Path) -> Path:
 def _read_file(path: Path, node: Sequence[str], shared: bool) -> _Layer:
     # launch writes a dict of parameters to a temporary file.
     temporary = path.name.startswith('launch_params_')
-    root, layer = (
-        read_yaml(path),
-        _Layer(folder=Path.cwd() if temporary else path.absolute().parent),
-    )
+    layer = _Layer(folder=Path.cwd() if temporary else path.absolute().parent)
+    root = read_yaml(path)
     plain = not isinstance(root.value, dict) or not parameter_file.is_parameter_file(root)
     for robot, section in [(None, root)] if plain else parameter_file.layers(root, node, shared):
         _read_section(section, robot, layer)

@@ -15,6 +15,7 @@ import yaml
 from pcadmm_ros.errors import InputError
 from pcadmm_ros.files.text import MEGABYTE, UNDECODED, check_decoded, read_text, shown
 
+LOADER = getattr(yaml, 'CBaseLoader', yaml.BaseLoader)
 MAX_BYTES = 4 * MEGABYTE
 MAX_VALUES = 500_000  # With aliases expanded.
 MAX_DEPTH = 32
@@ -68,7 +69,7 @@ def read_yaml(path: Path) -> Item:
     text = text.replace('\t', ' ')
     try:
         _check_size(text, path)
-        documents = [_item(node, path) for node in yaml.compose_all(text, _loader())]
+        documents = [_item(node, path) for node in yaml.compose_all(text, LOADER)]
     except yaml.MarkedYAMLError as error:
         raise InputError(_explained(error, path, text)) from None
     except yaml.reader.ReaderError as error:
@@ -80,16 +81,12 @@ def read_yaml(path: Path) -> Item:
     return documents[0] if documents else Item({}, str(path))
 
 
-def _loader() -> Any:
-    return getattr(yaml, 'CBaseLoader', yaml.BaseLoader)
-
-
 def _check_size(text: str, path: Path) -> None:
     """Measure the tree, aliases expanded, on the flat stream of events and before it is built."""
     sizes: dict[str | None, float] = {}
     opened: list[tuple[str | None, float]] = []
     total = 0.0
-    for event in yaml.parse(text, _loader()):
+    for event in yaml.parse(text, LOADER):
         if isinstance(event, yaml.CollectionStartEvent):
             opened.append((event.anchor, total))
             sizes[event.anchor] = math.inf  # Until it ends, an alias of it is a loop.

@@ -1,5 +1,5 @@
 """CSV files and bags in."""
 
-from pcadmm_ros.files.recording.reading import read_recording, read_truth
+from pcadmm_ros.files.recording.reading import first_seconds, read_recording, read_truth
 
-__all__ = ['read_recording', 'read_truth']
+__all__ = ['first_seconds', 'read_recording', 'read_truth']

@@ -6,13 +6,16 @@ import bisect
 import math
 import struct
 from array import array
+from collections import defaultdict
 from collections.abc import Iterator
 
 from pcadmm_ros.files.recording.bag import Bag
 from pcadmm_ros.files.recording.bag_storage import TF
 from pcadmm_ros.messages.cdr import Cursor
+from pcadmm_ros.messages.screening import is_rotation
 from pcadmm_ros.messages.tf_conflicts import TfConflicts
 from pcadmm_ros.tracking.frames import IDENTITY, Transform, compose, inverse
+from pcadmm_ros.tracking.measurements import MAX_COORDINATE
 
 MAX_AGE = 10.0  # s; as long as tf2 remembers a transform.
 
@@ -29,7 +32,7 @@ class Frames:
         self._beyond = beyond
         names = [f'/{namespace}/{name}'.replace('//', '/') for name in ('tf', 'tf_static')]
         self._unread = [n for n in names if n in bag.topics and bag.topics[n].kind == TF]
-        self._edges: dict[str, _Edge] = {}
+        self._edges: dict[str, _Edge] = defaultdict(_Edge)
         self._conflicts = TfConflicts(lambda text: bag.left_out.update([text]))
 
     def lookup(self, to: str, source: str, t: float) -> Transform | None:
@@ -72,7 +75,7 @@ class Frames:
                 self._bag.left_out[f'{topic}: not a {TF}'] += 1
 
     def _add(self, topic: str, t: float, parent: str, child: str, transform: Transform) -> None:
-        if not (1e-6 < math.hypot(*transform[3:]) < 1e6 and math.hypot(*transform[:3]) < 1e8):
+        if not (is_rotation(transform[3:]) and math.hypot(*transform[:3]) < MAX_COORDINATE):
             self._bag.left_out[f'{topic}: a transform that is not valid'] += 1
             return
         if topic.endswith('_static'):
@@ -80,7 +83,7 @@ class Frames:
             self._conflicts.see_static(child, transform)
         else:
             self._conflicts.see(child, t, transform[:3])
-        (self._edges.get(child) or self._edges.setdefault(child, _Edge())).add(t, parent, transform)
+        self._edges[child].add(t, parent, transform)
 
 
 class _Edge:

@@ -30,18 +30,9 @@ def find_parts(path: Path, left_out: Counter[str]) -> tuple[list[Path], Counter[
     except OSError as error:
         raise InputError(f'cannot read bag {path}: {error.strerror}') from None
     if not path.is_dir() and path.name != METADATA:
-        if not path.name.endswith(ROS1 + ROS2):
-            raise InputError(f'{path} is compressed and is no part of a bag; unpack it with unzstd')
-        others = [name for name in _stored(names, ROS1 + ROS2) if _plain(name) != _plain(path.name)]
-        if others := [name for name in others if _series(name) == _series(path.name)]:
-            left_out[
-                f'only one part of a split bag is read, and not {some(others, 3)}; '
-                'name their folder to read them all'
-            ] += 1
+        _check_single(path, names, left_out)
         return [path], Counter()
-    parts, totals = _stored(names, ROS2), Counter[str]()
-    if not parts:
-        parts = _ros1_parts(folder, names)
+    parts, totals = _stored(names, ROS2) or _ros1_parts(folder, names), Counter[str]()
     if METADATA in names and (metadata := _read_metadata(folder / METADATA, left_out)):
         listed, totals = metadata
         missing = listed - {_plain(name) for name in parts}
@@ -54,6 +45,17 @@ def find_parts(path: Path, left_out: Counter[str]) -> tuple[list[Path], Counter[
     elif gaps := _gaps(parts):
         left_out[f'the bag lacks part {some(gaps, 3)}, so the rest is read'] += 1
     return [folder / name for name in parts], totals
+
+
+def _check_single(path: Path, beside: list[str], left_out: Counter[str]) -> None:
+    if not path.name.endswith(ROS1 + ROS2):
+        raise InputError(f'{path} is compressed and is no part of a bag; unpack it with unzstd')
+    series = [name for name in _stored(beside, ROS1 + ROS2) if _series(name) == _series(path.name)]
+    if others := [name for name in series if _plain(name) != _plain(path.name)]:
+        left_out[
+            f'only one part of a split bag is read, and not {some(others, 3)}; '
+            'name their folder to read them all'
+        ] += 1
 
 
 def _plain(name: str) -> str:

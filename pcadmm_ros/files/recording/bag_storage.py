@@ -24,6 +24,8 @@ from pcadmm_ros.messages.readings import Reading, Readings, best_guess, write_re
 ZSTD_MAGIC = b'\x28\xb5\x2f\xfd'  # CDR starts with a zero.
 MAX_UNPACKED = 50_000_000  # Bytes of one message.
 TF = 'tf2_msgs/msg/TFMessage'
+READ_AS = {'tf/msg/tfMessage': TF, cdr.DETECTION_ARRAY: cdr.POSE_ARRAY}
+"""Types of ROS 1 that are read as others. Its Detection3DArray has other fields, and no id."""
 
 
 class Channel(NamedTuple):
@@ -61,9 +63,8 @@ class _Sqlite:
             for file in (path, *logs):
                 shutil.copyfile(file, folder / file.name)
             path, options = folder / path.name, ''
-        self._database = stack.enter_context(
-            closing(sqlite3.connect(path.as_uri() + options, uri=True))
-        )
+        database = sqlite3.connect(path.as_uri() + options, uri=True)
+        self._database = stack.enter_context(closing(database))
         query = self._database.execute
         counts = dict(query('SELECT topic_id, count(*) FROM messages GROUP BY topic_id'))
         topics = query('SELECT id, name, type, serialization_format FROM topics')
@@ -86,10 +87,8 @@ class _Mcap:
         self._file.schemas = _WithoutDefinitions()
         stack.enter_context(reader)
         self.channels = [
-            _channel(
-                each.id, each.topic, each.msgtype, each.ext.serialization_format, each.msgcount
-            )
-            for each in reader.connections
+            _channel(c.id, c.topic, c.msgtype, c.ext.serialization_format, c.msgcount)
+            for c in reader.connections
         ]
 
     def messages(self, keys: Collection[int]) -> Iterator[tuple[int, bytes]]:
@@ -109,16 +108,12 @@ class _WithoutDefinitions(dict[int, Any]):
 
 
 class _Ros1:
-    KINDS = (('tf/msg/tfMessage', TF), (cdr.DETECTION_ARRAY, cdr.POSE_ARRAY))
-    """Types that are read as others. ROS 1's Detection3DArray has other fields, and no id."""
-
     def __init__(self, path: Path, stack: ExitStack) -> None:
         from rosbags.rosbag1 import Reader
 
         self._reader = stack.enter_context(Reader(path))
-        self._kinds = dict(self.KINDS)
         self.channels = [
-            _channel(c.id, c.topic, self._kinds.get(c.msgtype, c.msgtype), 'cdr', c.msgcount)
+            _channel(c.id, c.topic, READ_AS.get(c.msgtype, c.msgtype), 'cdr', c.msgcount)
             for c in self._reader.connections
         ]
 
@@ -132,7 +127,7 @@ class _Ros1:
                 if kind == cdr.DETECTION_ARRAY:
                     data = _as_pose_array(self._own_types.deserialize_ros1(data, kind))
                 else:
-                    data = bytes(self._types.ros1_to_cdr(data, self._kinds.get(kind, kind)))
+                    data = bytes(self._types.ros1_to_cdr(data, READ_AS.get(kind, kind)))
             except SerdeError:
                 data = b''  # Its reader counts it as malformed.
             yield connection.id, data

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -37,27 +38,19 @@ def read_csv(path: Path, settings: Settings) -> Recording:
     places = np.array([place.get(name, 0) for name in table.names['robot']], int)
     columns = table.columns
     columns['robot'] = places[columns['robot']]
-
-    def own(name: str) -> list[object]:
-        return [settings.own.get(robot, {}).get(name, getattr(settings, name)) for robot in robots]
+    fleet = replace(settings, robots=robots)
 
     settle_angles(table, settings.angle_unit)
     screen = Screen(columns, table.left_out)
     if table.plan.sparse and 'robot_x' in columns:
-        _interpolate_poses(columns, own('pose_timeout'))
+        _interpolate_poses(columns, fleet.each('pose_timeout'))
     elif empty := int((~screen.holds(*READINGS)).sum()):
         table.left_out['no reading, so only the pose is used'] += empty
-    if any(fixed := own('fixed_pose')):
-        poses = np.array([pose or (np.nan,) * 3 for pose in fixed])
-        for name, values in zip(POSE, poses.T, strict=True):
-            columns[name] = np.where(np.isnan(screen[name]), values[columns['robot']], screen[name])
+    _fill_fixed_poses(columns, screen, fleet.each('fixed_pose'))
     _note_unplaced(table, screen, robots)
     _identify(table, screen, settings.targets)
     check_recording(table)
-    longest = np.array(own('max_range'), float)
-    if 'max_range' in columns or not np.isnan(longest).all():
-        stated = np.where(screen['max_range'] > 0, screen['max_range'], np.nan)
-        columns['max_range'] = np.fmin(stated, longest[columns['robot']])
+    _limit_ranges(columns, screen, fleet.each('max_range'))
     return Recording(robots, _as_rows(screen.screened()), table.left_out)
 
 
@@ -103,7 +96,7 @@ def _check_case(table: Table, found: list[str], settings: Settings) -> None:
             )
 
 
-def _interpolate_poses(columns: dict[str, Array], timeouts: Sequence[object]) -> None:
+def _interpolate_poses(columns: dict[str, Array], timeouts: Sequence[float]) -> None:
     """Where each topic has rows of its own, give a reading the pose of its time."""
     t, posed = columns['t'], np.isfinite(columns['robot_x']) & np.isfinite(columns['robot_y'])
     order = np.lexsort((t, columns['robot']))
@@ -119,6 +112,25 @@ def _interpolate_poses(columns: dict[str, Array], timeouts: Sequence[object]) ->
                 values = np.unwrap(column[have]) if name == 'robot_yaw' else column[have]
                 column[wanted] = np.interp(t[wanted], t[have], values)
     columns.update(filled)
+
+
+def _fill_fixed_poses(
+    columns: dict[str, Array], screen: Screen, fixed: Sequence[Sequence[float] | None]
+) -> None:
+    if any(fixed):
+        poses = np.array([pose or (np.nan,) * 3 for pose in fixed])
+        for name, values in zip(POSE, poses.T, strict=True):
+            columns[name] = np.where(np.isnan(screen[name]), values[columns['robot']], screen[name])
+
+
+def _limit_ranges(
+    columns: dict[str, Array], screen: Screen, limits: Sequence[float | None]
+) -> None:
+    """Give each row the lesser of its own max_range and its robot's."""
+    longest = np.array(limits, float)
+    if 'max_range' in columns or not np.isnan(longest).all():
+        stated = np.where(screen['max_range'] > 0, screen['max_range'], np.nan)
+        columns['max_range'] = np.fmin(stated, longest[columns['robot']])
 
 
 def _note_unplaced(table: Table, screen: Screen, robots: Sequence[str]) -> None:

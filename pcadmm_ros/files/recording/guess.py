@@ -129,7 +129,7 @@ def _bare_motive(guess: _Guess, axes: str) -> None:
 
 
 def _recording(guess: _Guess, layout: RecordingLayout) -> None:
-    size, names = layout.settings.dimensions, guess.identities()
+    names = guess.identities()
     if not isinstance(layout.settings.targets, str):
         guess.take('target', guess.hinted('target', names))
     coordinates = [place for axis in 'xyz' for place in guess.hinted(axis, names)]
@@ -143,7 +143,11 @@ def _recording(guess: _Guess, layout: RecordingLayout) -> None:
     if not told and 'robot' not in guess.has and not guess.hinted('x', guess.numeric()):
         return _one_for_each_robot(guess, layout, guess.numeric())
     guess.constant('robot', 'sensor')
+    return _readings_and_poses(guess, layout)
 
+
+def _readings_and_poses(guess: _Guess, layout: RecordingLayout) -> None:
+    size = layout.settings.dimensions
     for name in ('range', 'robot_yaw', *('elevation',) * (size == 3), 'bearing'):
         guess.take(name, guess.hinted(name, guess.numeric()))
     relative = {'range', 'bearing'} & guess.has
@@ -161,7 +165,6 @@ def _recording(guess: _Guess, layout: RecordingLayout) -> None:
     if 'bearing' in guess.has and not layout.fixed:
         guess.take('robot_yaw', guess.numeric())
         guess.constant('robot_yaw', 0)
-    return None
 
 
 def _one_for_each_robot(guess: _Guess, layout: Layout, places: list[int]) -> None:

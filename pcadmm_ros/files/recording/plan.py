@@ -10,13 +10,7 @@ from pcadmm_ros.errors import InputError, nearest, some
 from pcadmm_ros.files.recording import formats
 from pcadmm_ros.files.recording.guess import guess_mapping
 from pcadmm_ros.files.recording.header import Header
-from pcadmm_ros.files.recording.layouts import (
-    COVARIANCE,
-    POSE,
-    READINGS,
-    SYNONYM,
-    Layout,
-)
+from pcadmm_ros.files.recording.layouts import COVARIANCE, POSE, READINGS, SYNONYM, Layout
 from pcadmm_ros.files.recording.mapping import Part, Source, pasteable, read_mapping, spelled
 from pcadmm_ros.files.recording.ros_exports import name_ros_columns, ros_parts
 from pcadmm_ros.files.text import shown
@@ -65,11 +59,16 @@ def make_plan(header: Header, layout: Layout) -> Plan:
     for name, source in shared.items():
         if source and name not in _names(parts) | set(idle):
             raise InputError(f'{layout.setting}: {header.path} has no {name}; name its column')
+    clock = _clock(header, layout, named, parts)
+    return Plan(parts, sparse, clock, _unused(header, layout, _places(parts), skipped))
+
+
+def _clock(header: Header, layout: Layout, named: Part, parts: list[Part]) -> int:
     times = (part['t'].place for part in (named, *parts) if 't' in part)
     clock = next((place for place in times if place is not None), None)
     if clock is None or any('t' not in part for part in parts):
         raise InputError(f'{layout.setting}: t must be a column of {header.path}; name it')
-    return Plan(parts, sparse, clock, _unused(header, layout, _places(parts), skipped))
+    return clock
 
 
 def _names(parts: Iterable[Part]) -> set[str]:
@@ -91,10 +90,9 @@ def _by_name(
             continue
         units = layout.columns[name]
         doubtful = units and (rank == SYNONYM or name == 'score')  # Common words, with other uses.
-        if not (
-            doubtful and (header.is_text(place) or layout.unit(cell, name) not in ('', *units))
-        ):
-            found.setdefault(name, []).append((rank, place))
+        if doubtful and (header.is_text(place) or layout.unit(cell, name) not in ('', *units)):
+            continue
+        found.setdefault(name, []).append((rank, place))
     named, loose = {}, set()
     for name, candidates in found.items():
         (rank, place), *others = sorted(candidates)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -180,25 +180,26 @@ def _check_angles(table: Table, sample: Sample) -> None:
         meet |= np.minimum(np.abs(first), np.abs(second)) < slack  # One looks past the other.
         return float(np.where(np.isnan(miss), meet, near).mean())
 
-    yaw, bearing, flipped = sample['robot_yaw'], sample['bearing'], {'scale': -1}
-    if agreeing(yaw + bearing) >= POOR:
+    if agreeing(sample['robot_yaw'] + sample['bearing']) >= POOR:
         return
-    compass = {'robot_yaw': {**flipped, 'offset': 1.570796}, 'bearing': flipped}
-    others: list[tuple[str, Array, dict[str, Any]]] = [
-        ('clockwise', yaw - bearing, {'bearing': flipped}),
-        ('as a compass has them', math.pi / 2 - yaw - bearing, compass),
-    ]
-    if settings.angle_unit == 'auto' and 'bearing' not in table.units:
-        in_file = {name for part in table.plan.parts for name in part}
-        deg = {name: {'unit': 'deg'} for name in sorted(in_file & {'bearing', 'elevation'})}
-        if 'robot_yaw' in in_file - set(table.units):
-            yaws = {'robot_yaw': {'unit': 'deg'}}
-            others.append(('in degrees', (yaw + bearing) / DEGREES, deg | yaws))
-            deg = deg | {'robot_yaw': {'unit': 'rad'}}
-        others.append(('in degrees', yaw + bearing / DEGREES, deg))
-    how, angles, changes = max(others, key=lambda option: agreeing(option[1]))
+    how, angles, changes = max(_other_angles(table, sample), key=lambda other: agreeing(other[1]))
     if agreeing(angles) > GOOD:
         note(
             f'{table.path}: the robots agree far better if the bearings are {how}; if so add '
             + pasteable(table.layout, changes)
         )
+
+
+def _other_angles(table: Table, sample: Sample) -> Iterator[tuple[str, Array, dict[str, Any]]]:
+    """Yield each other way to read the angles: in words, the directions, and as a mapping."""
+    yaw, bearing, flipped = sample['robot_yaw'], sample['bearing'], {'scale': -1}
+    yield 'clockwise', yaw - bearing, {'bearing': flipped}
+    compass = {'robot_yaw': {**flipped, 'offset': 1.570796}, 'bearing': flipped}
+    yield 'as a compass has them', math.pi / 2 - yaw - bearing, compass
+    if table.layout.settings.angle_unit == 'auto' and 'bearing' not in table.units:
+        in_file = {name for part in table.plan.parts for name in part}
+        deg = {name: {'unit': 'deg'} for name in sorted(in_file & {'bearing', 'elevation'})}
+        if 'robot_yaw' in in_file - set(table.units):
+            yield 'in degrees', (yaw + bearing) / DEGREES, deg | {'robot_yaw': {'unit': 'deg'}}
+            deg['robot_yaw'] = {'unit': 'rad'}
+        yield 'in degrees', yaw + bearing / DEGREES, deg

@@ -45,34 +45,47 @@ def read_truth(
         rows, identities, left_out = read_csv_truth(Path(source), settings)
     else:
         rows, left_out = read_bag_truth(recording_path, _as_topic(source), settings)
-    valid = np.abs(rows[:, 1:]).max(axis=1) < MAX_COORDINATE
-    left_out['no valid ' + ('x and y', 'x, y and z')[settings.dimensions - 2]] += int(
-        (~valid).sum()
-    )
-    if not valid.any():
-        raise InputError(f'truth {source} has no usable position{_reasons(+left_out)}')
-    whose = (
-        np.zeros(len(rows)) if identities is None else np.unique(identities, return_inverse=True)[1]
-    )
-    order = np.lexsort([*rows.T[:0:-1], whose, rows[:, 0]])
-    order = order[valid[order]]
-    repeated = np.r_[False, (np.diff(rows[order, 0]) == 0) & (np.diff(whose[order]) == 0)]
-    _check_one_path(rows[order], repeated, source)
-    left_out['a repeated time'] += int(repeated.sum())
-    order = order[~repeated]
-    truth = Truth(
-        rows[order, 0], rows[order, 1:], None if identities is None else identities[order]
-    )
+    truth = _screened_truth(rows, identities, left_out, source)
     if recording is not None:
         _check_overlap(truth, recording, source)
-        if why := why_unscored(truth, recording, settings.period):
+        if why := _why_unscored(truth, recording, settings.period):
             note(f'truth {source}: {why}')
             left_out[why] = len(truth.t)
         recording.left_out.update({f'truth: {why}': count for why, count in (+left_out).items()})
     return truth
 
 
-def why_unscored(truth: Truth, recording: Recording, period: float) -> str:
+def first_seconds(recording: Recording, duration: float | None) -> Recording:
+    """Return as much of a recording as the setting `duration` asks for."""
+    if duration is None:
+        return recording
+    stamps = recording.rows['t']
+    return replace(recording, rows=recording.rows[stamps <= stamps[0] + duration])
+
+
+def _screened_truth(
+    rows: Array, identities: Array | None, left_out: Counter[str], source: str
+) -> Truth:
+    """Sort rows of t and a position, and keep a valid one for each time and target."""
+    t, position = rows[:, 0], rows[:, 1:]
+    valid = np.abs(position).max(axis=1) < MAX_COORDINATE
+    axes = 'x and y' if position.shape[1] == 2 else 'x, y and z'
+    left_out[f'no valid {axes}'] += int((~valid).sum())
+    if not valid.any():
+        raise InputError(f'truth {source} has no usable position{_reasons(+left_out)}')
+    whose: Array = np.zeros(len(t))
+    if identities is not None:
+        _, whose = np.unique(identities, return_inverse=True)
+    order = np.lexsort([*position.T[::-1], whose, t])
+    order = order[valid[order]]
+    repeated = np.r_[False, (np.diff(t[order]) == 0) & (np.diff(whose[order]) == 0)]
+    _check_one_path(rows[order], repeated, source)
+    left_out['a repeated time'] += int(repeated.sum())
+    order = order[~repeated]
+    return Truth(t[order], position[order], None if identities is None else identities[order])
+
+
+def _why_unscored(truth: Truth, recording: Recording, period: float) -> str:
     """Say why no step of the recording can be scored against the truth; '' if one can."""
     stamps = recording.rows['t'][sees_target(recording.rows)]
     if not len(stamps):

@@ -57,14 +57,12 @@ def name_ros_columns(header: Header) -> None:
 def ros_parts(header: Header, layout: Layout, named: Part) -> list[Part]:
     topics = _topics(header)
     for topic, fields in topics.items():
-        stamps = header.values(fields['t'].place or 0) if 't' in fields else None
-        unset = stamps is not None and len(stamps) > 1 and not stamps.any()
-        unset = unset and ('nanosec' not in fields or _all_zero(header, fields['nanosec']))
-        if 't' in named and (stamps is None or unset):
+        unset = 't' in fields and _stamped_zero(header, fields)
+        if 't' in named and (unset or 't' not in fields):
             fields.pop('nanosec', None)
             fields['t'] = named['t']
-        if unset and 't' in named:
-            note(f'{header.path}: {topic} is stamped 0, so the time of arrival is used')
+            if unset:
+                note(f'{header.path}: {topic} is stamped 0, so the time of arrival is used')
     if layout.what == 'recording':
         return _readings(topics, header, layout.settings)
     paths = {
@@ -75,8 +73,9 @@ def ros_parts(header: Header, layout: Layout, named: Part) -> list[Part]:
     return true_paths(header, layout, paths)
 
 
-def _all_zero(header: Header, source: Source) -> bool:
-    return not header.values(source.place or 0).any()
+def _stamped_zero(header: Header, fields: Part) -> bool:
+    stamps = [header.values(fields[name].place or 0) for name in ('t', 'nanosec') if name in fields]
+    return len(stamps[0]) > 1 and not any(values.any() for values in stamps)
 
 
 def _bare_echo(header: Header) -> str:

@@ -87,7 +87,8 @@ class Rows:
         flat = separator.join(lines).split(separator)
         columns = {place: flat[place::width] for place in self._wanted}
         times = columns[self._clock]
-        return columns if min(times) >= '0' and max(times) < ':' else None
+        start_with_digits = min(times) >= '0' and max(times) < ':'  # ':' comes after '9'.
+        return columns if start_with_digits else None
 
     def _parse(self, blocks: Iterable[str], first: int) -> Iterator[Chunk]:
         rows = self._rows(blocks, first)
@@ -182,12 +183,11 @@ class Rows:
             commas = any(',' in ''.join(column) for column in numeric)
             self._decimal = cells.decimal_mark(sample) if commas else '.'
             self._check_digits(texts[self._clock], lines)
-        return {
-            (name, place): (self._places if name in self.names else self._numbers)(
-                name, texts[place], lines
-            )
-            for name, place in self._keys
-        }
+        columns = {}
+        for name, place in self._keys:
+            read = self._places if name in self.names else self._numbers
+            columns[name, place] = read(name, texts[place], lines)
+        return columns
 
     def _check_digits(self, times: Sequence[str], lines: Sequence[int]) -> None:
         if len(times) > 1 and all(re.fullmatch(r'\d[.,]\d{1,7}[eE]\+?(09|1\d)', t) for t in times):
@@ -228,9 +228,10 @@ class Rows:
 
 
 def _floats(column: Sequence[str]) -> Array:
+    """Poses and stamps often repeat, and then it is faster to parse each spelling once."""
     if len(set(column[:100])) > 25:
         return np.fromiter(map(float, column), float, len(column))
-    known = {cell: float(cell) for cell in set(column)}  # Poses and stamps often repeat.
+    known = {cell: float(cell) for cell in set(column)}
     return np.fromiter(map(known.__getitem__, column), float, len(column))
 
 
