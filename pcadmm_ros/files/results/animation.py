@@ -15,7 +15,7 @@ from PIL import Image
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.files.results import drawing
 from pcadmm_ros.files.results.drawing import BLACK, BLUE, GRAY, GREEN, ORANGE, PALE, RED, Axes
-from pcadmm_ros.files.results.plot_data import Backdrop, ManyData, PlotData
+from pcadmm_ros.files.results.plot_data import Backdrop, ManyData, PlotData, Trace
 from pcadmm_ros.sim.tracking import TrackingRun
 from pcadmm_ros.tracking.measurements import sees_target
 
@@ -96,59 +96,55 @@ class _Cast:
             made = LineCollection([], colors=color, linewidths=width, label=label)
             return axes.add_collection(made, autolim=False)
 
-        self.artists = [
-            lines(PALE, 'link', 0.7),
-            lines(SIGHT, 'reading' * isinstance(data, PlotData), 1.2),
-            line('s', GRAY, 'robot', markersize=size, markeredgewidth=0),
-            line('-', ORANGE, 'truth' * (data.run.truth is not None), linewidth=3),
-            line('-', BLUE, 'estimate', linewidth=1.2),
-            lines(RED, '', 1),
-            line('o', BLUE, markersize=4, markeredgewidth=0),
-            axes.figure.text(0.02, 0.96, '', color=BLACK),
-        ]
+        self._links = lines(PALE, 'link', 0.7)
+        self._sights = lines(SIGHT, 'reading' * isinstance(data, PlotData), 1.2)
+        self._robots = line('s', GRAY, 'robot', markersize=size, markeredgewidth=0)
+        self._truth = line('-', ORANGE, 'truth' * (data.run.truth is not None), linewidth=3)
+        self._estimate = line('-', BLUE, 'estimate', linewidth=1.2)
+        self._curves = lines(RED, '', 1)  # One target's ellipse, or the trails of several.
+        self._dots = line('o', BLUE, markersize=4, markeredgewidth=0)
+        self._clock = axes.figure.text(0.02, 0.96, '', color=BLACK)
+        self.artists = [self._links, self._sights, self._robots, self._truth, self._estimate]
+        self.artists += [self._curves, self._dots, self._clock]
 
     def move_to(self, step: int) -> None:
         data, t = self._data, self._data.run.tracks.t
-        links, _, robots, *_, clock = self.artists
         # The links are most of the ink, so moving the robots in every other frame halves the file.
         held = step - step % (2 * self._stride)
         positions, linked = data.robots(held), data.links(held)
-        links.set_segments(positions[linked] if len(linked) <= MAX_LINKS else [])
-        robots.set_data(*positions.T)
+        self._links.set_segments(positions[linked] if len(linked) <= MAX_LINKS else [])
+        self._robots.set_data(*positions.T)
         fleet = drawing.counted(len(positions), 'robot')
-        clock.set_text(f'{fleet}, t = {t[step] - t[0]:.1f} s')
+        self._clock.set_text(f'{fleet}, t = {t[step] - t[0]:.1f} s')
         if isinstance(data, PlotData):
             self._one(data, step, positions)
         elif isinstance(data, ManyData):
             self._many(data, step)
 
     def _many(self, data: ManyData, step: int) -> None:
-        *_, truth, _, trails, heads, _ = self.artists
+        since = step - TRAIL * self._stride // 2
 
-        def trail(trace: Any) -> Array:
-            start, end = np.searchsorted(
-                trace.steps, [step - TRAIL * self._stride // 2, step], 'right'
-            )
-            return trace.points[start : end if end and trace.steps[end - 1] == step else start, :2]
+        def trail(trace: Trace) -> Array:
+            start, end = np.searchsorted(trace.steps, [since, step], 'right')
+            present = end and trace.steps[end - 1] == step
+            return trace.points[start : end if present else start, :2]
 
-        truth.set_data(
-            *np.concatenate(
-                [np.zeros((0, 2)), *(np.r_[trail(each), [[np.nan] * 2]] for each in data.truths)]
-            ).T
-        )
+        pieces = [np.r_[trail(each), [[np.nan] * 2]] for each in data.truths]  # NaN parts them.
+        self._truth.set_data(*np.concatenate([np.zeros((0, 2)), *pieces]).T)
         shown = [(points, each.color) for each in data.paths if len(points := trail(each))]
-        trails.set(segments=[points for points, _ in shown], color=[color for _, color in shown])
-        heads.set_data(*np.reshape([points[-1] for points, _ in shown], (-1, 2)).T)
+        trails, colors = [points for points, _ in shown], [color for _, color in shown]
+        self._curves.set(segments=trails, color=colors)
+        self._dots.set_data(*np.reshape([points[-1] for points in trails], (-1, 2)).T)
 
     def _one(self, data: PlotData, step: int, positions: Array) -> None:
-        _, sights, _, truth, estimate, ellipse, each, _ = self.artists
         t = data.run.tracks.t
         since = t[step] - self._stride * data.run.settings.period + 1e-6
         start, end = np.searchsorted(self._readings['t'], [since, t[step]], 'right')
         seers = positions[np.unique(self._readings['robot'][start:end])[:MAX_LINKS]]
-        sights.set_segments(np.stack(np.broadcast_arrays(seers, data.estimate[step]), axis=1))
+        sights = np.stack(np.broadcast_arrays(seers, data.estimate[step]), axis=1)
+        self._sights.set_segments(sights)
         trail = slice(max(0, step - TRAIL * self._stride), step + 1)
-        truth.set_data(*data.truth[trail].T)
-        estimate.set_data(*data.estimate[trail].T)
-        ellipse.set_segments(drawing.ellipses(data.estimate[[step]], data.covariance[[step]]))
-        each.set_data(*data.estimates(step).T)
+        self._truth.set_data(*data.truth[trail].T)
+        self._estimate.set_data(*data.estimate[trail].T)
+        self._curves.set_segments(drawing.ellipses(data.estimate[[step]], data.covariance[[step]]))
+        self._dots.set_data(*data.estimates(step).T)

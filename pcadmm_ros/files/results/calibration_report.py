@@ -19,7 +19,6 @@ from pcadmm_ros.settings import Settings
 
 MARK = '# Written by pcadmm calibrate. After each fitted value stands its standard deviation.\n'
 MAX_PANELS = 24
-MAX_POINTS = 1500
 
 Fitted = Mapping[str, Mapping[str, float]]
 """From the name of a setting to its `value` and `sd`."""
@@ -78,25 +77,14 @@ def draw_residuals(path: Path, panels: Sequence[Residuals]) -> None:
 
 def _panel(axes: drawing.Axes, panel: Residuals) -> None:
     sizes = []
-    for (t, errors), color, name in (
-        (panel.before, ORANGE, 'before'),
-        (panel.after, BLUE, 'after'),
-    ):
-        some = drawing.spread_over(len(t), MAX_POINTS)
-        axes.plot(
-            drawing.time_axis(axes, t)[some],
-            errors[some],
-            '.',
-            color=color,
-            markersize=1.5,
-            label=name,
-        )
+    for name, color in (('before', ORANGE), ('after', BLUE)):
+        t, errors = getattr(panel, name)
+        some = drawing.spread_over(len(t), drawing.MAX_POINTS)
+        times = drawing.time_axis(axes, t)
+        axes.plot(times[some], errors[some], '.', color=color, markersize=1.5, label=name)
         sizes.append(np.quantile(np.abs(errors), [0.68, 0.97]))
     (before, _), (after, _) = sizes
     axes.axhline(0, color=GRAY, linewidth=0.6)
     top = 1.6 * max(size[1] for size in sizes) + 1e-6
-    axes.set(
-        title=f'{panel.title}: {before:.2g} → {after:.2g} {panel.unit}',
-        ylim=(-top, top),
-        ylabel=panel.unit,
-    )
+    axes.set_title(f'{panel.title}: {before:.2g} → {after:.2g} {panel.unit}')
+    axes.set(ylim=(-top, top), ylabel=panel.unit)

@@ -31,10 +31,8 @@ def estimates(tracks: Tracks, robots: Sequence[str]) -> Iterator[str]:
 
 def track_table(tracks: TrackTable, robots: Sequence[str]) -> Iterator[str]:
     yield f't,robot,target,{ESTIMATE[tracks.dimensions]}\n'
-    places, labels = (
-        PLACES[tracks.dimensions],
-        (_times(tracks.t), _names(robots), _names(tracks.targets)),
-    )
+    places = PLACES[tracks.dimensions]
+    labels = _times(tracks.t), _names(robots), _names(tracks.targets)
     for start in range(0, len(tracks.state), BLOCK):
         rows = slice(start, start + BLOCK)
         keys = [label[key[rows]] for label, key in zip(labels, tracks.keys, strict=True)]
@@ -49,11 +47,9 @@ def robot_paths(
     yield 't,robot,x,y' + ',z' * (heights is not None) + '\n'
     moved = paths.copy()
     moved[1:][(paths[1:] == paths[:-1]).all(axis=2)] = np.nan
-    parts = (
-        [moved]
-        if heights is None
-        else [moved, np.broadcast_to(heights[:, None], (*paths.shape[:2], 1))]
-    )
+    parts = [moved]
+    if heights is not None:
+        parts.append(np.broadcast_to(heights[:, None], (*paths.shape[:2], 1)))
     yield from _by_step(t, robots, parts, ['%.4f'] * (2 + (heights is not None)))
 
 
@@ -85,9 +81,8 @@ def measurements(recording: Recording, targets: Sequence[str] = ()) -> Iterator[
 def truth(path: Truth) -> Iterator[str]:
     named = [] if path.target is None else [_names(path.target.tolist())]
     yield ','.join(['t', *'xyz'[: path.xy.shape[1]], *['target'] * len(named)]) + '\n'
-    yield _format(
-        [path.t, *path.xy.T, *named], ['%r'] * (1 + path.xy.shape[1]) + ['%s'] * len(named)
-    )
+    numbers = [path.t, *path.xy.T]
+    yield _format([*numbers, *named], ['%r'] * len(numbers) + ['%s'] * len(named))
 
 
 def _by_step(
@@ -101,10 +96,9 @@ def _by_step(
     names = _names(robots)
     steps = max(1, BLOCK // len(robots))
     for start in range(0, len(t), steps):
-        times = _times(t[start : start + steps])
-        values = np.concatenate([part[start : start + steps] for part in parts], axis=2)[
-            ..., places
-        ]
+        block = slice(start, start + steps)
+        times = _times(t[block])
+        values = np.concatenate([part[block] for part in parts], axis=2)[..., places]
         step, robot = np.nonzero(~np.isnan(values[..., 0]))
         yield _format([times[step], names[robot], *values[step, robot].T], ['%s', '%s', *formats])
 

@@ -70,6 +70,10 @@ def note(axes: Axes, text: str) -> None:
     axes.set(xticks=[], yticks=[], xlabel='', ylabel='')
 
 
+def legend_above(axes: Axes, columns: int, **options: Any) -> None:
+    axes.legend(loc='lower right', bbox_to_anchor=(1, 1), ncol=columns, borderaxespad=0, **options)
+
+
 def bounds(*clouds: Array, least: float = 1.0) -> Array:
     """Return the lower and the upper corner of a box around the known points, with a margin."""
     points = np.concatenate([cloud.reshape(-1, 2) for cloud in clouds])
@@ -154,12 +158,7 @@ def draw_sizes(axes: Axes, t: Array, curves: Sequence[tuple[Array, str, str]], e
         known = np.isfinite(sizes) & (sizes > 0)
         if known.any():
             alone = known & ~np.r_[False, known[:-1]] & ~np.r_[known[1:], False]
-            line = {
-                'color': color,
-                'label': name,
-                'linewidth': 1 + 0.7 * order,
-                'zorder': 9 - order,
-            }
+            line = {'color': color, 'label': name, 'lw': 1 + 0.7 * order, 'zorder': 9 - order}
             axes.plot(at, np.where(known, sizes, np.nan), '.-', markevery=list(alone), ms=3, **line)
             drawn.append(sizes[known])
     if not drawn:

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 from matplotlib.collections import LineCollection
 
-from pcadmm_ros.files.results import drawing, tracking_report
+from pcadmm_ros.files.results import drawing
 from pcadmm_ros.files.results.drawing import BLACK, BLUE, ORANGE, PALE, Axes, counted
 from pcadmm_ros.files.results.plot_data import ManyData
+from pcadmm_ros.files.results.report_page import report_page, surroundings
 from pcadmm_ros.sim.tracking import TrackingRun
 from pcadmm_ros.tracking.track_table import TrackTable, truth_frames
 
@@ -18,18 +19,12 @@ MAX_LABELS = 40
 
 def draw_report(path: Path, run: TrackingRun[TrackTable]) -> None:
     data = ManyData.of(run)
-    with drawing.figure(12, 9, 110, constrained_layout=True) as figure:
-        upper, lower = figure.add_gridspec(2, 1, height_ratios=[2.5, 1])
-        grid = upper.subgridspec(2, 2, width_ratios=[1.9, 1])
-        _paths(figure.add_subplot(grid[:, 0]), data)
-        _lives(figure.add_subplot(grid[0, 1]), data)
-        tracking_report.network(figure.add_subplot(grid[1, 1]), data)
-        panels = lower.subgridspec(1, run.settings.dimensions - 1).subplots(squeeze=False)[0]
-        _counts(panels[0], data)
+    with report_page(path, data, run.settings.dimensions - 1) as (paths, detail, bottom):
+        _paths(paths, data)
+        _lives(detail, data)
+        _counts(bottom[0], data)
         if run.settings.dimensions == 3:
-            _heights(panels[1], data)
-        figure.suptitle(tracking_report.headline(run), fontsize=12)
-        figure.savefig(path, format='png')
+            _heights(bottom[1], data)
 
 
 def _paths(axes: Axes, data: ManyData) -> None:
@@ -38,7 +33,7 @@ def _paths(axes: Axes, data: ManyData) -> None:
     if not len(data.run.tracks.t):
         drawing.note(axes, 'The run has no steps')
         return
-    tracking_report.surroundings(axes, data)
+    surroundings(axes, data)
     truths = [path.points[:, :2] for path in data.truths]
     label = 'truth' * bool(truths)
     axes.add_collection(LineCollection(truths, colors=PALE, linewidths=2.4, label=label, zorder=1))
@@ -50,7 +45,7 @@ def _paths(axes: Axes, data: ManyData) -> None:
         axes.plot(*end, 'o', color=path.color, markersize=4)
         axes.annotate(drawing.label(path.name), end, (3, 3), textcoords='offset points', size=7)
     drawing.show_box(axes, data.box, 0.75)
-    axes.legend(loc='lower right', bbox_to_anchor=(1, 1), ncol=3, borderaxespad=0)
+    drawing.legend_above(axes, 3)
 
 
 def _lives(axes: Axes, data: ManyData) -> None:
@@ -78,7 +73,7 @@ def _counts(axes: Axes, data: ManyData) -> None:
     axes.fill_between(t, least, most, color=BLACK, alpha=0.25, linewidth=0, label='any robot')
     axes.plot(t, np.median(counts, axis=1), color=BLUE, linewidth=0.9, label='median robot')
     axes.set_ylim(bottom=0)
-    axes.legend(loc='lower right', bbox_to_anchor=(1, 1), ncol=3, borderaxespad=0)
+    drawing.legend_above(axes, 3)
 
 
 def _heights(axes: Axes, data: ManyData) -> None:
@@ -86,7 +81,6 @@ def _heights(axes: Axes, data: ManyData) -> None:
     t = drawing.time_axis(axes, data.run.tracks.t)
     for paths, width in ((data.truths, 2.4), (data.paths, 0.9)):
         lines = [np.c_[t[path.steps], path.points[:, 2]] for path in paths]
-        axes.add_collection(
-            LineCollection(lines, colors=[p.color for p in paths], linewidths=width)
-        )
+        colors = [path.color for path in paths]
+        axes.add_collection(LineCollection(lines, colors=colors, linewidths=width))
     axes.autoscale_view(scalex=False)

@@ -55,4 +55,4 @@ def _solutions(axes: Axes, run: Run, optimum: Array | None) -> None:
     if optimum is not None:
         best = np.reshape(optimum, (len(run.t), -1))[steps, : len(COLORS)]
         axes.plot(t, best, '--', color=BLACK, linewidth=0.9, marker=marker)[0].set_label('optimum')
-    axes.legend(loc='lower right', bbox_to_anchor=(1, 1), ncol=5, borderaxespad=0)
+    drawing.legend_above(axes, 5)

@@ -23,11 +23,8 @@ if TYPE_CHECKING:  # Every command loads this module, so the writers import what
 def prepare_output(out: Path) -> None:
     """Check before a run that `out` can be written, and create nothing."""
     try:
-        existing = next(
-            folder
-            for folder in (out, *out.absolute().parents)
-            if folder.exists() or folder.is_symlink()
-        )
+        folders = out, *out.absolute().parents
+        existing = next(folder for folder in folders if folder.exists() or folder.is_symlink())
         if not existing.is_dir():
             raise InputError(f'--out {out}: {existing} is not a folder; name a folder')
         tempfile.TemporaryFile(dir=existing).close()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import cycle
 from typing import Any, NamedTuple
 
@@ -26,17 +27,10 @@ class Backdrop:
     run: TrackingRun[Any]
     origin: Array
     box: Array
-    every_link: Array
 
-    @staticmethod
-    def around(
-        run: TrackingRun[Any], *clouds: Array
-    ) -> tuple[TrackingRun[Any], Array, Array, Array]:
-        robots = run.robot_paths[spread_over(len(run.tracks.t), 200)]
-        box = bounds(robots, *(cloud[..., :2] for cloud in clouds))
-        origin = np.round(box.mean(axis=0), -2) * (np.abs(box).max(axis=0) > FAR)
-        origin *= np.abs(origin) > (box[1] - box[0]).max()
-        return run, origin, box - origin, links_of(run.graph)
+    @cached_property
+    def every_link(self) -> Array:
+        return links_of(self.run.graph)
 
     def robots(self, step: int | Array) -> Array:
         return self.run.robot_paths[step] - self.origin
@@ -50,12 +44,9 @@ class Backdrop:
         return np.reshape(self.run.settings.walls or (), (-1, 2, 2)) - self.origin
 
     def axis_labels(self) -> dict[str, str]:
-        return {
-            f'{axis}label': f'{axis} {"−" if at > 0 else "+"} {abs(at):.0f} (m)'
-            if at
-            else f'{axis} (m)'
-            for axis, at in zip('xy', self.origin, strict=True)
-        }
+        shifts = (f' {"−" if at > 0 else "+"} {abs(at):.0f}' if at else '' for at in self.origin)
+        pairs = zip('xy', shifts, strict=True)
+        return {f'{axis}label': f'{axis}{shift} (m)' for axis, shift in pairs}
 
 
 @dataclass(frozen=True)
@@ -69,24 +60,22 @@ class PlotData(Backdrop):
     truth: Array
     fresh: Array
     """Whether some robot has measured the target within `stale_after`."""
-    located: Array
+
+    @cached_property
+    def located(self) -> Array:
+        return self.run.tracks.located
 
     @classmethod
     def of(cls, run: TrackingRun[Tracks]) -> PlotData:
         tracks = run.tracks
         estimate = mean_of_robots(tracks.state[..., :2], tracks.located)
-        truth = (
-            np.full_like(estimate, np.nan) if run.truth is None else run.truth.at(tracks.t)[:, :2]
-        )
+        truth = run.truth.at(tracks.t)[:, :2] if run.truth else np.full_like(estimate, np.nan)
         stamps = np.r_[-np.inf, run.recording.rows['t'][sees_target(run.recording.rows)]]
         newest = stamps[np.searchsorted(stamps, tracks.t, 'right') - 1]
         fresh = tracks.t - newest <= run.settings.stale_after
-        backdrop = cls.around(run, truth, _without_strays(estimate[fresh]))
-        origin, covariance = (
-            backdrop[1],
-            _median_covariance(tracks.covariance[..., :3], tracks.located),
-        )
-        return cls(*backdrop, estimate - origin, covariance, truth - origin, fresh, tracks.located)
+        origin, box = _framed(run, truth, _without_strays(estimate[fresh]))
+        covariance = _median_covariance(tracks.covariance[..., :3], tracks.located)
+        return cls(run, origin, box, estimate - origin, covariance, truth - origin, fresh)
 
     def estimates(self, step: int | Array) -> Array:
         """Return each robot's own estimate, NaN if it has none."""
@@ -115,24 +104,33 @@ class ManyData(Backdrop):
         mine = np.flatnonzero(robot == 0)
         mine = mine[target[mine].argsort(kind='stable')]
         clouds = [_without_strays(tracks.position[mine, :2]), *(path.xy for path in true.values())]
-        backdrop, names = cls.around(run, *clouds), tracks.targets
-        origin = np.r_[backdrop[1], 0][: tracks.dimensions]
+        origin, box = _framed(run, *clouds)
+        shift, names = np.r_[origin, 0][: tracks.dimensions], tracks.targets
         groups = np.split(mine, np.flatnonzero(np.diff(target[mine])) + 1) if len(mine) else []
         paths = [
-            Trace(names[target[rows[0]]], color, step[rows], tracks.position[rows] - origin)
+            Trace(names[target[rows[0]]], color, step[rows], tracks.position[rows] - shift)
             for rows, color in zip(groups, cycle(TRACK_COLORS))
         ]
         truths = []
         for name, path in true.items():
             steps = np.arange(*np.searchsorted(tracks.t, path.t[[0, -1]]))
-            truths.append(Trace(name, PALE, steps, path.at(tracks.t[steps]) - origin))
-        return cls(*backdrop, paths, truths)
+            truths.append(Trace(name, PALE, steps, path.at(tracks.t[steps]) - shift))
+        return cls(run, origin, box, paths, truths)
 
 
 def mean_of_robots(values: Array, known: Array) -> Array:
     """Average (step, robot, part) over the robots that are `known`; NaN if there are none."""
     with np.errstate(invalid='ignore'):
         return values.sum(axis=1, where=known[..., None]) / known.sum(axis=1)[:, None]
+
+
+def _framed(run: TrackingRun[Any], *clouds: Array) -> tuple[Array, Array]:
+    """Return an origin and, counted from it, a box around the robots and the clouds."""
+    robots = run.robot_paths[spread_over(len(run.tracks.t), 200)]
+    box = bounds(robots, *(cloud[..., :2] for cloud in clouds))
+    origin = np.round(box.mean(axis=0), -2) * (np.abs(box).max(axis=0) > FAR)
+    origin *= np.abs(origin) > (box[1] - box[0]).max()
+    return origin, box - origin
 
 
 def _median_covariance(covariance: Array, located: Array) -> Array:

@@ -2,61 +2,34 @@
 
 from __future__ import annotations
 
-import textwrap
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
 
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.files.results import drawing
-from pcadmm_ros.files.results.drawing import BLACK, BLUE, GRAY, GREEN, ORANGE, PALE, Axes, counted
-from pcadmm_ros.files.results.plot_data import Backdrop, PlotData, mean_of_robots
+from pcadmm_ros.files.results.drawing import BLACK, BLUE, GRAY, GREEN, ORANGE, Axes, counted
+from pcadmm_ros.files.results.plot_data import PlotData, mean_of_robots
+from pcadmm_ros.files.results.report_page import report_page, surroundings
 from pcadmm_ros.sim.tracking import TrackingRun
 from pcadmm_ros.tracking.measurements import Truth
 from pcadmm_ros.tracking.tracks import Tracks
 
 BASELINE_COLORS = {'centralized': BLACK, 'consensus': ORANGE}
 MAX_PATH = 20_000  # Points of a path.
-MAX_SUSPECTS = 3
 CLOSE_UP = 12  # Steps.
 
 
 def draw_report(path: Path, run: TrackingRun[Tracks]) -> None:
     data = PlotData.of(run)
-    with drawing.figure(12, 9, 110, constrained_layout=True) as figure:
-        upper, lower = figure.add_gridspec(2, 1, height_ratios=[2.5, 1])
-        grid = upper.subgridspec(2, 2, width_ratios=[1.9, 1])
-        _paths(figure.add_subplot(grid[:, 0]), data)
-        _close_up(figure.add_subplot(grid[0, 1]), data)
-        network(figure.add_subplot(grid[1, 1]), data)
-        error, disagreement, *more = lower.subgridspec(1, run.settings.dimensions).subplots()
-        for axes in more:
-            _height(axes, run)
-        _error(error, data)
-        _disagreement(disagreement, data)
-        figure.suptitle(headline(run), fontsize=12)
-        figure.savefig(path, format='png')
-
-
-def headline(run: TrackingRun[Any]) -> str:
-    settings, figures = run.settings, run.figures()
-    rounds = f'{settings.prediction_rounds} + {settings.correction_rounds} rounds'
-    text = f'{counted(len(settings.robots), "robot")}, {rounds} every {settings.period:g} s'
-    if figures.get('rmse') is not None:
-        text += f': RMSE {figures["rmse"]:.3g} m'
-    if 'rmse_ratio' in figures:
-        text += f", {figures['rmse_ratio']:.2f} times the centralized filter's"
-    if 'mota' in figures:
-        text += f'; MOTA {figures["mota"]:.1f}, IDF1 {figures["idf1"]:.1f}'
-    for robot, reason in list(run.suspects.items())[:MAX_SUSPECTS]:
-        text += '\n' + textwrap.shorten(
-            f'Suspect: {drawing.label(robot)} {reason}'.replace('$', ''), 125
-        )
-    if len(run.suspects) > MAX_SUSPECTS:
-        text += f'\nsummary.json names {len(run.suspects) - MAX_SUSPECTS} more'
-    return text
+    with report_page(path, data, run.settings.dimensions) as (paths, detail, bottom):
+        _paths(paths, data)
+        _close_up(detail, data)
+        _error(bottom[0], data)
+        _disagreement(bottom[1], data)
+        if run.settings.dimensions == 3:
+            _height(bottom[2], run)
 
 
 def _paths(axes: Axes, data: PlotData) -> None:
@@ -82,20 +55,7 @@ def _paths(axes: Axes, data: PlotData) -> None:
     else:
         axes.set_title('Paths: no robot located the target')
     drawing.show_box(axes, data.box, 0.75)
-    axes.legend(loc='lower right', bbox_to_anchor=(1, 1), ncol=6, borderaxespad=0, columnspacing=1)
-
-
-def surroundings(axes: Axes, data: Backdrop) -> None:
-    axes.add_collection(LineCollection(list(data.walls()), colors=BLACK, linewidths=3))
-    count = len(data.run.settings.robots)
-    if count <= 400:
-        paths = data.robots(drawing.spread_over(len(data.run.tracks.t), 100_000 // count))
-        # A recording may hold a robot's pose only now and then; a jump is no path.
-        jumps = 0.05 * np.ptp(data.box, axis=0).max() < np.hypot(*np.diff(paths, axis=0).T).T
-        paths[1:][jumps] = np.nan
-        axes.plot(paths[..., 0], paths[..., 1], color=PALE, linewidth=0.7, zorder=1)
-    area = drawing.marker_area(count)
-    axes.scatter(*data.robots(-1).T, area, GRAY, marker='s', linewidths=0, label='robots')
+    drawing.legend_above(axes, 6, columnspacing=1)
 
 
 def _ellipses(axes: Axes, data: PlotData, steps: Array) -> Array:
@@ -126,22 +86,6 @@ def _close_up(axes: Axes, data: PlotData) -> None:
     axes.set(**data.axis_labels())
 
 
-def network(axes: Axes, data: Backdrop) -> None:
-    run = data.run
-    links = data.links(-1) if len(run.tracks.t) else data.every_link
-    positions = data.robots(-1) if len(run.tracks.t) else np.array([np.nan])
-    placed = np.isfinite(positions).all()
-    drawing.draw_network(
-        axes,
-        links,
-        positions if placed else drawing.layout(run.graph),
-        run.settings.robots,
-        run.suspects,
-    )
-    count = len(links) if run.settings.topology == 'radio' else run.graph.number_of_edges()
-    axes.set_title(f'Network: {counted(count, "link")}' + ', robots as last seen' * bool(placed))
-
-
 def _error(axes: Axes, data: PlotData) -> None:
     run, curves = data.run, []
     if run.truth is None:
@@ -152,14 +96,8 @@ def _error(axes: Axes, data: PlotData) -> None:
         axes.set(title='Error', ylabel='RMS over robots (m)')
         curves.append((_distances(run.tracks, run.truth), BLUE, 'swarm'))
         for name, tracks in run.baselines.items():
-            color = BASELINE_COLORS.get(name, GREEN)
-            curves.append(
-                (
-                    _distances(tracks, run.truth),
-                    color,
-                    'relay limit' if name == 'relay' else f'{name} filter',
-                )
-            )
+            label = 'relay limit' if name == 'relay' else f'{name} filter'
+            curves.append((_distances(tracks, run.truth), BASELINE_COLORS.get(name, GREEN), label))
     drawing.draw_sizes(axes, run.tracks.t, curves, 'Nothing to compare')
     _shade_gaps(axes, data)
 
