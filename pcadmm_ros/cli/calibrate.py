@@ -16,7 +16,7 @@ from pcadmm_ros.calibration.fit import LEAST_READINGS, STAGES, Calibration, Valu
 from pcadmm_ros.calibration.likelihood import BIAS_SD
 from pcadmm_ros.cli.call import Call, Summary, table
 from pcadmm_ros.errors import InputError, note, some
-from pcadmm_ros.files.recording import read_recording, read_truth
+from pcadmm_ros.files.recording import first_seconds, read_recording, read_truth
 from pcadmm_ros.files.results.output import write_summary
 from pcadmm_ros.settings import SPECS, Settings
 from pcadmm_ros.tracking.measurements import Recording, Truth
@@ -30,6 +30,9 @@ HOW_TO_MOVE = {
     'bearing': 'show the target to two or more robots at once, near and far and on both sides of '
     'the line between them, or give a --truth',
 }
+
+Fitted = dict[str, dict[str, float]]
+"""From the name of a setting to its `value` and `sd`."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,29 +50,36 @@ def run(call: Call) -> Summary:
     settings = call.settings.updated({'robots': list(recording.robots)})
     truth = read_truth(source, path, settings, recording) if source else None
     found = calibrate(*_one_target(settings, recording, truth), partial(_progress, call))
-    own: dict[str, dict[str, dict[str, float]]] = {}
+    own: dict[str, Fitted] = {}
     for channel, values in found.own.items():
         own.setdefault(settings.robots[channel.robot], {}).update(_plain(values))
     fleet, advice = _plain(found.fleet), list(_advice(found, settings))
-    summary = {
-        'fleet': fleet,
-        'robots': own,
-        'advice': advice,
-        'left_out': dict(recording.left_out),
-    }
+    _show(call, fleet, own, advice)
+    left_out = dict(recording.left_out)
+    summary = {'fleet': fleet, 'robots': own, 'advice': advice, 'left_out': left_out}
+    if call.out is None:
+        call.say('With --out DIR, this writes the fleet file.')
+    else:
+        _write(call.out, settings, found, summary)
+        path = call.out / 'settings.yaml'
+        call.say(f'The fleet file is {path}, and report.png has the residuals.')
+    return summary
+
+
+def _show(call: Call, fleet: Fitted, own: dict[str, Fitted], advice: list[str]) -> None:
     names = list(dict.fromkeys(name for values in own.values() for name in values))
     rows = [[robot, *(_shown(values.get(name)) for name in names)] for robot, values in own.items()]
     call.say(table([['robot', *names], *rows]) + '\n')
     call.say(table((name, _shown(value), SPECS[name].unit) for name, value in fleet.items()))
     call.say('\n' + '\n'.join(advice or ['The recording determines every bias.']))
-    if call.out is None:
-        call.say('With --out DIR, this writes the fleet file.')
-        return summary
+
+
+def _write(out: Path, settings: Settings, found: Calibration, summary: Summary) -> None:
     from pcadmm_ros.files.results import calibration_report as report
 
-    if kept := report.write_settings(call.out, settings, fleet, own):
+    if kept := report.write_settings(out, settings, summary['fleet'], summary['robots']):
         note(f'the earlier settings.yaml is now {kept}')
-    write_summary(call.out, summary)
+    write_summary(out, summary)
     panels = [
         report.Residuals(
             f'{report.drawing.label(settings.robots[channel.robot])}, {channel.kind}',
@@ -78,9 +88,7 @@ def run(call: Call) -> Summary:
         )
         for channel in found.own
     ]
-    report.draw_residuals(call.out / 'report.png', panels)
-    call.say(f'The fleet file is {call.out / "settings.yaml"}, and report.png has the residuals.')
-    return summary
+    report.draw_residuals(out / 'report.png', panels)
 
 
 def _progress(call: Call, stages: tuple[str, ...]) -> Iterator[str]:
@@ -92,8 +100,7 @@ def _progress(call: Call, stages: tuple[str, ...]) -> Iterator[str]:
 def _one_target(
     settings: Settings, recording: Recording, truth: Truth | None
 ) -> tuple[Settings, Recording, Truth | None]:
-    rows = recording.rows
-    rows = rows[rows['t'] <= rows['t'][0] + (settings.duration or np.inf)]
+    rows = first_seconds(recording, settings.duration).rows
     if isinstance(settings.targets, tuple):
         place = np.bincount(rows['target'][rows['target'] >= 0].astype(int)).argmax()
         note(f'calibrating on {settings.targets[place]}, the target with the most readings')
@@ -117,8 +124,8 @@ def _advice(found: Calibration, settings: Settings) -> Iterator[str]:
             )
     if wild := [channel for channel, share in found.outliers.items() if share > MANY_OUTLIERS]:
         yield f'Over {MANY_OUTLIERS:.0%} of the readings of {named(wild)} fit no track; check them.'
-    rough = [c for c, own in found.own.items() if own.get('slow_range_sd', (0,))[0] > ROUGH]
-    if rough:
+    slow = {c: own['slow_range_sd'] for c, own in found.own.items() if c.kind == 'range'}
+    if rough := [c for c, error in slow.items() if error.value > ROUGH]:
         yield f'No bias explains the ranges of {named(rough)}; check their height and their poses.'
     if found.too_few:
         yield f'{named(found.too_few)} had under {LEAST_READINGS} readings of a kind: too few.'
@@ -132,7 +139,7 @@ def _errors(rows: Rows, channel: Channel) -> tuple[np.ndarray, np.ndarray]:
     return mine.t, mine.errors
 
 
-def _plain(values: dict[str, Value]) -> dict[str, dict[str, float]]:
+def _plain(values: dict[str, Value]) -> Fitted:
     """Keep each value within what its setting allows."""
     kinds: dict[str, Any] = {name: SPECS[name].kind for name in values}
     return {

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import math
 import sys
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO, TypeVar
@@ -46,6 +48,12 @@ class Call:
         from tqdm import tqdm
 
         return tqdm(items, desc=label, total=total, delay=1, leave=False)
+
+
+def timer(duration: float | None) -> Callable[[], bool]:
+    """Return a function that tells whether the duration, which begins now, is over."""
+    end = time.monotonic() + (duration or math.inf)
+    return lambda: time.monotonic() >= end
 
 
 def table(rows: Iterable[Iterable[object]]) -> str:

@@ -42,22 +42,14 @@ LINES = {
     'air_used': 'share of one channel needed',
     'packet_delay': 'delay of a packet, s',
 }
-IN_METERS = (
-    'rmse',
-    'centralized_rmse',
-    'consensus_rmse',
-    'relay_rmse',
-    'disagreement',
-    'gospa',
-    'centralized_gospa',
-)
+IN_METERS = ('rmse', 'gospa', 'disagreement')  # How such keys end.
 
 
 def show_summary(call: Call, summary: Summary) -> None:
     unit = ' m' if call.settings.tracking else ''
     labels = LINES | {'nees': f'NEES ({call.settings.dimensions} is honest)'}
     rows = [
-        (label, _number(summary[key]) + unit * (key in IN_METERS))
+        (label, number(summary[key]) + unit * key.endswith(IN_METERS))
         for key, label in labels.items()
         if summary.get(key) is not None
     ]
@@ -95,7 +87,7 @@ class LiveView:
         if figures['rmse']:
             self._errors.append(figures['rmse'])
         top = max(self._errors, default=1)
-        parts.append(''.join(BARS[round(7 * error / top)] for error in self._errors))
+        parts.append(''.join(BARS[round((len(BARS) - 1) * error / top)] for error in self._errors))
         # Wrapping is off while the line is drawn, and the cursor goes back to its start.
         line = '\x1b[2K\x1b[?7l' + '  '.join(parts) + '\x1b[?7h\r'
         print(line, end='', file=self._call.stream, flush=True)
@@ -105,5 +97,5 @@ class LiveView:
             print('\r\x1b[2K', end='', file=self._call.stream, flush=True)
 
 
-def _number(value: float) -> str:
-    return f'{value:.0f}' if isinstance(value, int) or value >= 1e4 else f'{value:.4g}'
+def number(value: float) -> str:
+    return f'{value:.0f}' if abs(value) >= 1e4 else f'{value:.4g}'

@@ -18,17 +18,15 @@ def run(call: Call) -> Summary:
     check_fleet(call.settings)
     gui = call.settings.gui and has_display()
     settings = call.settings.updated({'use_sim_time': True, 'gui': gui})
+    no_window = ', with no window since there is no display' * (gui != call.settings.gui)
+    call = replace(call, settings=settings)
     if settings.machine > 0:
-        return swarm.run(replace(call, settings=settings))
+        return swarm.run(call)
     from pcadmm_ros.ros.gazebo.node import GazeboNode
     from pcadmm_ros.ros.gazebo.simulator import Simulator
 
     install = find_install()
-    no_window = ', with no window since there is no display' * (gui != call.settings.gui)
     call.say(f'Starting Gazebo {install.version}{no_window}.')
     namespace = call.options.ros_arguments.fleet().above
     with closing(Simulator(install, settings, namespace)) as simulator:
-        return swarm.run(
-            replace(call, settings=settings),
-            lambda node, fed, keep: GazeboNode(node, fed, keep, simulator),
-        )
+        return swarm.run(call, lambda node, fed, keep: GazeboNode(node, fed, keep, simulator))

@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from pcadmm_ros import __version__
 from pcadmm_ros.errors import InputError, RunError, note
@@ -31,6 +32,7 @@ COMMANDS = {
     'status': 'Show the health of each robot of a running fleet',
     'view': 'Show a running fleet, or a folder of results, in a browser',
 }
+COMMON_FLAGS = ('--config', '--out', '--json')
 ASSIGNMENT = re.compile(r'([^/\s:=]+):=(.*)', re.DOTALL)
 
 
@@ -56,18 +58,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: list[str]) -> int:
-    split = arguments.index('--ros-args') if '--ros-args' in arguments else len(arguments)
-    arguments, ros_arguments = arguments[:split], arguments[split:]
-    matches = [ASSIGNMENT.fullmatch(argument) for argument in arguments]
-    overrides = {match[1]: match[2] for match in matches if match}
-    rest = [argument for argument, match in zip(arguments, matches, strict=True) if not match]
-    as_node = bool(ros_arguments) and (
-        not rest or rest[0].startswith(('--config', '--out', '--json'))
-    )
-    rest = ['robot', *rest] if as_node else rest
-    command = import_module(f'pcadmm_ros.cli.{rest[0]}') if rest and rest[0] in COMMANDS else None
+    words, overrides, ros_arguments = _split(arguments)
+    # ROS starts a node with no command.
+    as_node = bool(ros_arguments) and (not words or words[0].startswith(COMMON_FLAGS))
+    words = ['robot', *words] if as_node else words
+    chosen = words[0] if words else ''
+    command = import_module(f'pcadmm_ros.cli.{chosen}') if chosen in COMMANDS else None
     parser = _parser(command)
-    options, unknown = parser.parse_known_args(rest)
+    options, unknown = parser.parse_known_args(words)
     if unknown:
         raise InputError(f'unknown argument {unknown[0]!r}; write a setting as name:=value')
     if command is None:
@@ -83,9 +81,9 @@ def _run(arguments: list[str]) -> int:
     # A node takes its parameters in ROS's order. After a command, -p overrides every file.
     parameters = sorted(ros.parameters, key=lambda item: not (as_node or isinstance(item, Path)))
     name = getattr(options, 'name', None)
-    node = ros.path(name) if rest[0] == 'robot' else ()
+    node = ros.path(name) if chosen == 'robot' else ()
     settings = load_settings(options.config, overrides, parameters, node, name)
-    if settings.view and 'view' in overrides and rest[0] not in ('swarm', 'gazebo', 'view'):
+    if settings.view and 'view' in overrides and chosen not in ('swarm', 'gazebo', 'view'):
         note('view:=true serves swarm and gazebo; run `pcadmm view`, or `pcadmm view DIR` on --out')
     if options.out is not None:
         prepare_output(options.out)
@@ -97,18 +95,27 @@ def _run(arguments: list[str]) -> int:
     return 0
 
 
+def _split(arguments: list[str]) -> tuple[list[str], dict[str, str], list[str]]:
+    """Return the words for argparse, each name:=value, and all from --ros-args on."""
+    end = arguments.index('--ros-args') if '--ros-args' in arguments else len(arguments)
+    words = [word for word in arguments[:end] if not ASSIGNMENT.fullmatch(word)]
+    matches = filter(None, map(ASSIGNMENT.fullmatch, arguments[:end]))
+    return words, {match[1]: match[2] for match in matches}, arguments[end:]
+
+
 def _parser(command: ModuleType | None) -> argparse.ArgumentParser:
-    style = {'epilog': _settings_help(), 'formatter_class': argparse.RawDescriptionHelpFormatter}
+    raw = argparse.RawDescriptionHelpFormatter
+    style: dict[str, Any] = {'epilog': _settings_help(), 'formatter_class': raw}
     parser = argparse.ArgumentParser(
         prog='pcadmm',
         usage='%(prog)s COMMAND [--config FILE] [--out DIR] [--json] [name:=value ...]',
         description='Distributed prediction-correction ADMM for robot fleets.',
-        **style,  # type: ignore[arg-type]
+        **style,
     )
     parser.add_argument('--version', action='version', version=__version__)
     commands = parser.add_subparsers(metavar='COMMAND', prog='pcadmm')
     for name, purpose in COMMANDS.items():
-        own = commands.add_parser(name, help=purpose, description=purpose, **style)  # type: ignore[arg-type]
+        own = commands.add_parser(name, help=purpose, description=purpose, **style)
         own.add_argument('--config', type=Path, metavar='FILE', help='settings, as YAML')
         own.add_argument('--out', type=Path, metavar='DIR', help='write the results here')
         own.add_argument('--json', action='store_true', help='print only the summary, as JSON')

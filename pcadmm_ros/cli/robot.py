@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import argparse
-import time
 
-from pcadmm_ros.cli.call import Call, Summary
+from pcadmm_ros.cli.call import Call, Summary, timer
 from pcadmm_ros.cli.display import show_summary
 from pcadmm_ros.errors import InputError
 from pcadmm_ros.files.config.roster import not_a_robot
@@ -39,8 +38,7 @@ def run(call: Call) -> Summary:
         host = Host(loop, settings, graph.adj, [index], relays=limited)
         host.diagnostics.lasting = list(fleet_problems(settings))
         call.say(f'{name} is up and listens to {neighbors or "no one"}. Ctrl-C stops it.')
-        end = time.monotonic() + (settings.duration or float('inf'))
-        serve(loop, host, done=lambda: time.monotonic() >= end)
+        serve(loop, host, done=timer(settings.duration))
     totals = host.totals()
     rounds = totals.pop('rounds') / totals['steps'] if totals['steps'] else None
     summary = {'robot': name, **totals, 'rounds_per_step': rounds}

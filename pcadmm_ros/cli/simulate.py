@@ -26,7 +26,8 @@ def run(call: Call) -> Summary:
     graph = load_graph(settings)
     steps = max(round((settings.duration or DURATION) / settings.period), 1)
     summary: Summary = {'problem': settings.problem, 'robots': len(settings.robots), 'steps': steps}
-    (_track if settings.tracking else _optimize)(call, graph, steps, summary)
+    play = _track if settings.tracking else _optimize
+    play(call, graph, steps, summary)
     show_summary(call, summary)
     return summary
 

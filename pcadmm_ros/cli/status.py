@@ -7,6 +7,7 @@ from typing import Any
 from pcadmm_ros.cli.call import Call, Summary, table
 from pcadmm_ros.errors import RunError
 from pcadmm_ros.files.results.output import write_summary
+from pcadmm_ros.files.text import printable
 from pcadmm_ros.network.graphs import natural_order
 from pcadmm_ros.ros.requirements import require_ros
 
@@ -44,7 +45,7 @@ def run(call: Call) -> Summary:
     call.say(table([HEADING, *(_row(name, reports[name]) for name in names)]))
     problems = [f'{name}: {text}' for name in names for text in reports[name]['problems']]
     problems += [f'{name}: does not report; check that it runs and is in reach' for name in missing]
-    call.say('\n' + ('\n'.join(map(_printable, problems)) or 'No problems.'))
+    call.say('\n' + ('\n'.join(map(printable, problems)) or 'No problems.'))
     summary = {'robots': {name: reports[name] for name in names}, 'missing': missing}
     if call.out is not None:
         write_summary(call.out, summary)
@@ -69,9 +70,4 @@ def _row(name: str, report: dict[str, Any]) -> list[str]:
         cell('measurements_refused'),
         ' '.join(report['hears']) or 'no one',
     )
-    return [_printable(text) for text in cells]
-
-
-def _printable(text: str) -> str:
-    """Text from the network must not drive the terminal."""
-    return ''.join(letter if letter.isprintable() else '?' for letter in text)
+    return [printable(text) for text in cells]

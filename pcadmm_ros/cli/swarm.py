@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
@@ -31,14 +32,12 @@ def run(call: Call, make_environment: MakeEnvironment | None = None) -> Summary:
 
     settings, keep = as_simulated(call.settings), call.out is not None
     maker = make_environment or WorldNode
+
+    def environment(node: Any) -> Environment:
+        return maker(node, settings, keep) if settings.machine == 0 else Environment()
+
     with beside(call):
-        outcome = watch(
-            call,
-            settings,
-            graph,
-            keep,
-            lambda node: maker(node, settings, keep) if settings.machine == 0 else Environment(),
-        )
+        outcome = watch(call, settings, graph, keep, environment)
     summary = {'problem': settings.problem, **outcome.summary}
     _write(call, settings, graph, outcome, summary)
     show_summary(call, summary)
@@ -62,13 +61,9 @@ def watch(
         f'Starting {count} robots in {len(parts)} process{"es" * (len(parts) > 1)}, '
         f'{settings.rounds} rounds every {settings.period:g} s. Ctrl-C stops them.'
     )
-    view = LiveView(call, count)
-    try:
-        return run_swarm(
-            settings, graph, make_environment, view, keep, call.options.ros_arguments.fleet()
-        )
-    finally:
-        view.close()
+    place = call.options.ros_arguments.fleet()
+    with closing(LiveView(call, count)) as view:
+        return run_swarm(settings, graph, make_environment, view, keep, place)
 
 
 def _write(

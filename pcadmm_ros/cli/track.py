@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 from collections import Counter
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,7 +17,7 @@ from pcadmm_ros.cli.swarm import watch
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.errors import InputError
 from pcadmm_ros.files.config.topology import load_graph
-from pcadmm_ros.files.recording import read_recording, read_truth
+from pcadmm_ros.files.recording import first_seconds, read_recording, read_truth
 from pcadmm_ros.files.results.output import write_tracking
 from pcadmm_ros.network.graphs import posts
 from pcadmm_ros.ros.requirements import check_for_ros, require_ros, ros_names
@@ -46,44 +45,30 @@ def run(call: Call) -> Summary:
     path, truth_source = call.options.recording, call.options.truth
     recording = read_recording(path, call.settings, truth_source)
     settings = call.settings.updated({'robots': list(recording.robots)})
-    if settings.duration is not None:
-        stamps = recording.rows['t']
-        recording = replace(recording, rows=recording.rows[stamps <= stamps[0] + settings.duration])
+    recording = first_seconds(recording, settings.duration)
     steps = tracking.steps_of(recording, settings.period)
     truth = read_truth(truth_source, path, settings, recording) if truth_source else None
     graph = load_graph(settings, _first_positions(recording, settings))
-    summary: Summary = {'problem': 'tracking', 'robots': len(settings.robots)}
     left_out = recording.left_out.copy()
 
     if call.options.ros:
-        tracks, steps = _over_ros(call, settings, graph, recording, steps, summary)
+        tracks, steps, reported = _over_ros(call, settings, graph, recording, steps)
+        suspects = reported.pop('suspects')
     else:
         swarm = make_tracker(range(len(settings.robots)), settings)
         progress = partial(call.progress, label='swarm')
         tracks = tracking.replay(swarm, graph, settings, recording, steps, progress)
-        summary['suspects'] = tracking.suspects_of(swarm, settings)
+        reported, suspects = {}, tracking.suspects_of(swarm, settings)
         left_out.update(sum(swarm.refused.values(), Counter[str]()))
-    baselines = {}
-    if truth is not None:
-        names = tracking.BASELINES[: None if settings.targets == 'one' else 1]
-        job = partial(tracking.baseline, graph, settings, recording, steps)
-        # A process in which DDS has started threads must not fork: a child can inherit a held lock.
-        runs = (
-            map(job, names) if call.options.ros else run_all(job, names, 'baselines', call.progress)
-        )
-        baselines = dict(zip(names, runs, strict=True))
+    baselines = _baselines(call, settings, graph, recording, steps) if truth else {}
     paths = tracking.robot_paths(recording, steps, settings.period)
     result = tracking.TrackingRun(
-        settings,
-        graph,
-        recording,
-        truth,
-        tracks,
-        paths,
-        baselines,
-        suspects=summary.pop('suspects'),
+        settings, graph, recording, truth, tracks, paths, baselines, suspects=suspects
     )
-    summary |= {
+    summary: Summary = {
+        'problem': 'tracking',
+        'robots': len(settings.robots),
+        **reported,
         'steps': len(steps),
         'measurements': tracking.count_readings(recording),
         'left_out': dict(left_out),
@@ -97,6 +82,16 @@ def run(call: Call) -> Summary:
     return summary
 
 
+def _baselines(
+    call: Call, settings: Settings, graph: nx.Graph, recording: Recording, steps: range
+) -> dict[str, Any]:
+    names = tracking.BASELINES if settings.targets == 'one' else tracking.BASELINES[:1]
+    job = partial(tracking.baseline, graph, settings, recording, steps)
+    # A process in which DDS has started threads must not fork: a child can inherit a held lock.
+    runs = map(job, names) if call.options.ros else run_all(job, names, 'baselines', call.progress)
+    return dict(zip(names, runs, strict=True))
+
+
 def _first_positions(recording: Recording, settings: Settings) -> Array:
     """Return where each robot is first seen; one that never says is put among the others."""
     rows = recording.rows[~np.isnan(recording.rows['robot_x'])]
@@ -108,14 +103,9 @@ def _first_positions(recording: Recording, settings: Settings) -> Array:
 
 
 def _over_ros(
-    call: Call,
-    settings: Settings,
-    graph: nx.Graph,
-    recording: Recording,
-    steps: range,
-    summary: Summary,
-) -> tuple[Any, range]:
-    """Return the estimates, and the steps that were played before the end or Ctrl-C."""
+    call: Call, settings: Settings, graph: nx.Graph, recording: Recording, steps: range
+) -> tuple[Any, range, Summary]:
+    """Return the estimates, the steps played before the end or Ctrl-C, and what nodes reported."""
     require_ros()
     from pcadmm_ros.ros.swarm.player import Player
     from pcadmm_ros.ros.swarm.sensor_publisher import as_simulated
@@ -127,12 +117,12 @@ def _over_ros(
     check_for_ros(live)
     outcome = watch(call, live, graph, True, lambda node: Player(node, live, recording, steps))
     kept = ('processes', 'rounds_per_step', 'overruns', 'failure')
-    summary |= {key: outcome.summary[key] for key in kept if key in outcome.summary}
+    reported = {key: outcome.summary[key] for key in kept if key in outcome.summary}
     own = dict(zip(live.robots, settings.robots, strict=True))
-    summary['suspects'] = {own[name]: why for name, why in outcome.summary['suspects'].items()}
+    reported['suspects'] = {own[name]: why for name, why in outcome.summary['suspects'].items()}
     assert isinstance(outcome.environment, Player)
     shift = outcome.environment.shift or 0
     if not outcome.environment.finished:
         last = max(outcome.monitor.history, default=steps.start + shift)
         steps = steps[: max(last - shift - steps.start, 0) + 1]
-    return outcome.tracks(settings, steps, shift), steps
+    return outcome.tracks(settings, steps, shift), steps, reported

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import argparse
-import math
 import os
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -15,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from pcadmm_ros.children import Child
-from pcadmm_ros.cli.call import Call, Summary
-from pcadmm_ros.cli.display import LINES
+from pcadmm_ros.cli.call import Call, Summary, timer
+from pcadmm_ros.cli.display import LINES, number
 from pcadmm_ros.errors import InputError, RunError, note
 from pcadmm_ros.ros.requirements import require_ros
 from pcadmm_ros.settings import Settings
@@ -97,7 +95,7 @@ def _show_fleet(
         open_server(settings) as server,
         listening(settings, call.options.ros_arguments.fleet()) as (listener, loop),
     ):
-        page, over = Page(server), _timer(settings)
+        page, over = Page(server), timer(settings.duration)
         ready(address_of(server))
         os.nice(niceness)
         page.serve(listener, lambda: loop.stopping or over())
@@ -108,7 +106,7 @@ def _show_results(settings: Settings, folder: Path, ready: Callable[[str], None]
     for text in results.notes:
         note(text)
     figures = [
-        (label, f'{value:.0f}' if abs(value) >= 1e4 else f'{value:.4g}')
+        (label, number(value))
         for key, label in LINES.items()
         if isinstance(value := results.summary.get(key), (int, float))
     ]
@@ -117,12 +115,7 @@ def _show_results(settings: Settings, folder: Path, ready: Callable[[str], None]
         page.scene.cover(results.points, results.spatial)
         server.gui.add_html(panel.summary(figures))
         ready(address_of(server))
-        page.serve(playback, _timer(settings))
-
-
-def _timer(settings: Settings) -> Callable[[], bool]:
-    end = time.monotonic() + (settings.duration or math.inf)
-    return lambda: time.monotonic() >= end
+        page.serve(playback, timer(settings.duration))
 
 
 def _announce(call: Call, address: str, more: str = '') -> None:
