@@ -37,7 +37,8 @@ def read_columns(path: Path, needed: Sequence[str], optional: Sequence[str]) -> 
             for name, parts in blocks.items():
                 index = header.index(name)
                 cells = [row[index] for row in rows]
-                parts.append((_names if name in NAMES else _numbers)(cells, path, start + 1))
+                read = _names(cells, path) if name in NAMES else _numbers(cells, path, start + 1)
+                parts.append(read)
     except csv.Error as error:
         raise InputError(f'{path} is no CSV file ({error}); {REMEDY}') from None
     columns = {name: np.concatenate(parts) for name, parts in blocks.items()}
@@ -47,7 +48,7 @@ def read_columns(path: Path, needed: Sequence[str], optional: Sequence[str]) -> 
     return {name: column[order] for name, column in columns.items()}
 
 
-def _names(cells: list[str], path: Path, first_line: int) -> Array:
+def _names(cells: list[str], path: Path) -> Array:
     names = {cell: read_name(cell) for cell in set(cells)}
     for name in names.values():
         check_decoded(name, str(path))

@@ -10,17 +10,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pcadmm_ros.core.arrays import Array
-from pcadmm_ros.messages.cdr import Stamped
+from pcadmm_ros.messages.cdr import COVARIANCE, Stamped
+from pcadmm_ros.messages.covariance import block
 from pcadmm_ros.network.graphs import natural_order
 from pcadmm_ros.tracking.measurements import MAX_COORDINATE
 from pcadmm_ros.view.snapshot import MAX_ROBOTS, TRAIL, Health, Snapshot, errors
 
 MAX_ESTIMATES = 20_000
 MAX_TRUTHS = 1000
+MAX_NOTES = 20
 SILENT_AFTER = 5.0  # s without a report, which comes every second.
 LINGER = 1.0  # s, or three periods if that is longer, for which an estimate outlives its message.
+MAX_LINGER = 60.0  # s
 FLAT = 1e6  # The variance of z in an estimate in the plane.
-COVARIANCE = [7 + 6 * row + column for row in range(3) for column in range(3)]  # In an Odometry.
+UNHEARD: tuple[float, Mapping[str, Any]] = -math.inf, {}
+"""In place of when a robot last reported, and what."""
 
 
 class Heard(NamedTuple):
@@ -35,9 +39,7 @@ class LiveFleet:
     def __init__(self, expected: Sequence[str], period: float) -> None:
         """`period` serves until the messages show their own."""
         self._period = period
-        self._reports: dict[str, tuple[float, Mapping[str, Any]]] = dict.fromkeys(
-            expected, (-math.inf, {})
-        )
+        self._reports = dict.fromkeys(expected, UNHEARD)
         self._poses: dict[str, Sequence[float]] = {}
         self._estimates: dict[tuple[str, str], Heard] = {}
         self._truth: dict[str, deque[Heard]] = {}
@@ -55,7 +57,7 @@ class LiveFleet:
             self._poses[robot] = pose
 
     def hear_estimate(self, robot: str, target: str, message: Stamped, now: float) -> None:
-        values = [*message.values[:3], *(message.values[index] for index in COVARIANCE)]
+        values = [*message.values[:3], *block(message.values[COVARIANCE])]
         last = self._estimates.get((robot, target))
         if last is None and len(self._estimates) >= MAX_ESTIMATES:
             self.note(f'Only {MAX_ESTIMATES} estimates are shown.', now)
@@ -83,7 +85,7 @@ class LiveFleet:
 
     def note(self, text: str, now: float) -> None:
         """Show a remark for the next few seconds."""
-        if len(self._notes) < 20:
+        if len(self._notes) < MAX_NOTES:
             self._notes[text[:500]] = now + SILENT_AFTER
 
     def snapshot(self, now: float) -> Snapshot:
@@ -95,35 +97,30 @@ class LiveFleet:
         t, position, covariance = rows[:, 0], rows[:, 1:4], rows[:, 4:].reshape(-1, 3, 3)
         spatial = bool((covariance[:, 2, 2] != FLAT).any())
         paths = {n: np.array([(h.t, *h.values) for h in path]) for n, path in self._truth.items()}
-        error = np.full(len(t), np.nan)
-        for stamp in np.unique(t) if paths else ():
-            true = [point for path in paths.values() if (point := _at(path, stamp)) is not None]
-            error[t == stamp] = errors(position[t == stamp], np.array(true), 2 + spatial)
         self._extend_trails(target, rows[:, :4])
-        links = {
-            (min(name, other), max(name, other))
-            for name, (at, report) in self._reports.items()
-            if now - at < SILENT_AFTER
-            for other in report['hears']
-        }
         estimating = set(robot)
         robots = {n: self._health(n, n in estimating, now) for n in natural_order(self._reports)}
         return Snapshot(
             t=max(now - self._began, 0),
             robots=robots,
             poses=dict(self._poses),
-            links=sorted(links),
+            links=self._links(now),
             spatial=spatial,
             stamp=t,
             robot=robot,
             target=target,
             position=position,
             covariance=covariance,
-            error=error,
+            error=_errors(t, position, list(paths.values()), 2 + spatial),
             trails={name: np.array(trail)[:, 1:] for name, trail in self._trails.items()},
             truth={name: path[:, 1:] for name, path in paths.items()},
             notes=list(self._notes),
         )
+
+    def _links(self, now: float) -> list[tuple[str, str]]:
+        fresh = {n: report for n, (at, report) in self._reports.items() if now - at < SILENT_AFTER}
+        ends = ((name, other) for name, report in fresh.items() for other in report['hears'])
+        return sorted({(min(pair), max(pair)) for pair in ends})
 
     def _health(self, robot: str, estimating: bool, now: float) -> Health:
         at, report = self._reports[robot]
@@ -153,12 +150,12 @@ class LiveFleet:
     def _heard(self, t: float, values: Sequence[float], last: Heard | None, now: float) -> Heard:
         """A simulated clock may run slowly, so the wait between arrivals counts too."""
         period = self._period if last is None else max(t - last.t, now - last.at)
-        return Heard(t, values, now, now + min(max(LINGER, 3 * period), 60))
+        return Heard(t, values, now, now + min(max(LINGER, 3 * period), MAX_LINGER))
 
     def _admit(self, robot: str, now: float) -> bool:
         self._began = min(self._began, now)
         if len(self._reports) < MAX_ROBOTS:
-            self._reports.setdefault(robot, (-math.inf, {}))
+            self._reports.setdefault(robot, UNHEARD)
         elif robot not in self._reports:
             self.note(f'Only {MAX_ROBOTS} robots are shown.', now)
         return robot in self._reports
@@ -168,6 +165,15 @@ class LiveFleet:
         if not sound:
             self.note('Messages whose numbers are not finite, or are vast, are left out.', now)
         return sound
+
+
+def _errors(t: Array, position: Array, paths: list[Array], dimensions: int) -> Array:
+    """Compare each estimate with the true paths at its own stamp."""
+    error = np.full(len(t), np.nan)
+    for stamp in np.unique(t) if paths else ():
+        true = [point for path in paths if (point := _at(path, stamp)) is not None]
+        error[t == stamp] = errors(position[t == stamp], np.array(true), dimensions)
+    return error
 
 
 def _at(path: Array, t: float) -> Array | None:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 INTERVAL = 0.05  # s between looks at the source.
 IDLE_INTERVAL = 0.25  # s between looks for a browser.
 PANEL_INTERVAL = 0.5  # s; figures that change faster cannot be read. Twice that for a long table.
+LONG_TABLE = 50  # Robots.
 ZOOM_STEP = 1.2  # By which the camera's distance changes before the symbols do.
 SETTLE = 3.0  # s for which a new browser's camera moves by itself, as its window takes shape.
 
@@ -82,10 +83,8 @@ class Page:
                 self.scene.follow(browsers[key].camera, now.position)
         self._aim(browsers, grew, wall)
         if now is not self._written and wall >= self._next_writing:
-            self._written, self._next_writing = (
-                now,
-                wall + PANEL_INTERVAL * (1 + (len(now.robots) > 50)),
-            )
+            self._written = now
+            self._next_writing = wall + PANEL_INTERVAL * (2 if len(now.robots) > LONG_TABLE else 1)
             self._overview.content = panel.overview(now, self.scene.cell)
             self._robots.content = panel.robots(now)
 

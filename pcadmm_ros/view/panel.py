@@ -9,7 +9,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.errors import some
+from pcadmm_ros.files.text import printable
 from pcadmm_ros.view import colors
 from pcadmm_ros.view.snapshot import Snapshot
 
@@ -46,21 +48,7 @@ def overview(now: Snapshot, cell: float) -> str:
     legend += [_tag('span', '✕ truth', color=colors.TRUTH)] * bool(now.truth)
     legend += [_tag('span', f'grid {cell:g} m', color=QUIET)] * bool(cell)
     axes = 'xyz'[: 2 + now.spatial]
-    targets = []
-    for name, rows in now.rows_by_target.items():
-        stamps = now.stamp[rows]  # A step may have come from only some of the robots so far.
-        points = now.position[rows[stamps == np.sort(stamps)[len(rows) // 2]], : len(axes)]
-        mean = points.mean(axis=0)
-        spread = np.linalg.norm(points - mean, axis=1)
-        targets.append(
-            [
-                _tag('b', f'● {name or "estimate"}', color=colors.of_target(name)),
-                str(len(rows)),
-                *(f'{value:.2f}' for value in mean),
-                _figure(_rms(spread), '{:.3f}'),
-                _figure(_rms(now.error[rows]), '{:.3f}'),
-            ]
-        )
+    targets = [_target_row(now, name, rows) for name, rows in now.rows_by_target.items()]
     count = len(now.robots)
     return _section(
         'overview',
@@ -69,6 +57,19 @@ def overview(now: Snapshot, cell: float) -> str:
         *(_tag('p', text, color=QUIET) for text in now.notes),
         _table('targets', ['target', 'robots', *axes, 'spread, m', 'error, m'], targets),
     )
+
+
+def _target_row(now: Snapshot, name: str, rows: Array) -> list[str]:
+    stamps = now.stamp[rows]  # A step may have come from only some of the robots so far.
+    points = now.position[rows[stamps == np.sort(stamps)[len(rows) // 2]], : 2 + now.spatial]
+    mean = points.mean(axis=0)
+    return [
+        _tag('b', f'● {name or "estimate"}', color=colors.of_target(name)),
+        str(len(rows)),
+        *(f'{value:.2f}' for value in mean),
+        _figure(_rms(np.linalg.norm(points - mean, axis=1)), '{:.3f}'),
+        _figure(_rms(now.error[rows]), '{:.3f}'),
+    ]
 
 
 def robots(now: Snapshot) -> str:
@@ -123,14 +124,13 @@ def _more(count: int, what: str) -> Markup:
 
 
 def _tag(name: str, *parts: str, color: colors.Color | None = None) -> Markup:
-    inner = (p if isinstance(p, Markup) else html.escape(_printable(p)) for p in parts)
+    inner = (p if isinstance(p, Markup) else _escaped(p) for p in parts)
     style = f' style="color: rgb{color}"' if color else ''
     return Markup(f'<{name}{style}>{"".join(inner)}</{name}>')
 
 
-def _printable(text: str) -> str:
-    text = text if len(text) <= MAX_LETTERS else text[:MAX_LETTERS] + '…'
-    return text if text.isprintable() else ''.join(c if c.isprintable() else '?' for c in text)
+def _escaped(text: str) -> str:
+    return html.escape(printable(text if len(text) <= MAX_LETTERS else text[:MAX_LETTERS] + '…'))
 
 
 def _rms(values: Iterable[float]) -> float | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -21,6 +21,7 @@ from pcadmm_ros.view.columns import REMEDY, read_columns
 from pcadmm_ros.view.snapshot import MAX_ROBOTS, TRAIL, Health, Snapshot, errors
 
 Content = TypeVar('Content')
+MAX_TRAIL = 200  # Points.
 PLANAR = ('t', 'robot', 'x', 'y', 'cov_xx', 'cov_xy', 'cov_yy')
 SPATIAL = ('z', 'cov_xz', 'cov_yz', 'cov_zz')
 MATRIX = [f'cov_{pair}' for pair in ('xx', 'xy', 'xz', 'xy', 'yy', 'yz', 'xz', 'yz', 'zz')]
@@ -32,33 +33,15 @@ class Results:
     def __init__(self, folder: Path) -> None:
         self.notes: list[str] = []
         self._folder = folder
-        path = self._find_estimates()
-        self._many = path.name == 'tracks.csv'
-        rows = read_columns(path, PLANAR + ('target',) * self._many, SPATIAL)
-        if not len(rows['t']):
-            raise InputError(f'{path} has no rows, so the run tracked nothing; see its summary')
-        self.spatial = 'z' in rows
-        self._t, self._robot = rows['t'], rows['robot']
-        self._target = rows['target'] if self._many else np.full(len(self._t), '', object)
-        self._position, self._covariance = _stack(rows, 'xyz'), _stack(rows, MATRIX)
-        self._located = (
-            _sound(self._position)
-            & np.isfinite(self._covariance).all(axis=1)
-            & (rows['cov_xx'] + rows['cov_yy'] < UNKNOWN_VARIANCE)
-        )
-        self._steps = np.unique(self._t)
-        self.period = float(np.median(np.diff(self._steps))) if len(self._steps) > 1 else 0.1
-        self.duration = float(self._steps[-1] - self._steps[0])
-        self._means = dict(self._mean_paths())
-
+        self._read_estimates(self._find_estimates())
         self.summary = self._optional(_read_summary, 'summary.json') or {}
         self._paths = self._optional(_read_paths, 'scene/robots.csv', 'measurements.csv') or {}
         self._links = self._optional(_read_pairs, 'scene/links.txt', 'links.txt') or []
         self._degrees = Counter(name for link in self._links for name in link)
         # Beside a scene, a truth.csv may be the user's own, of another run.
         truth = 'scene/truth.csv' if exists(folder / 'scene') else 'truth.csv'
-        self._truth, self._true_height = self._optional(_read_truth, truth) or ({}, False)
-        self._truth = dict(self._truth_at_steps())
+        true_paths, self._true_height = self._optional(_read_truth, truth) or ({}, False)
+        self._truth = dict(self._at_steps(true_paths))
         self._robots = natural_order({*self._robot, *self._paths})
         if len(self._robots) > MAX_ROBOTS:
             raise InputError(
@@ -112,18 +95,14 @@ class Results:
     def _health(self, heard: set[str], located: set[str]) -> dict[str, Health]:
         suspects = self.summary.get('suspects')
         suspects = suspects if isinstance(suspects, dict) else {}
-        return {
-            name: Health(
-                'ok'
-                if name in located
-                else 'no estimate'
-                if self._many or name in heard
-                else 'silent',
-                suspect=str(suspects.get(name, '')),
-                links=self._degrees[name] if self._links else None,
-            )
-            for name in self._robots
-        }
+
+        def health(name: str) -> Health:
+            unlocated = 'no estimate' if self._many or name in heard else 'silent'
+            state = 'ok' if name in located else unlocated
+            links = self._degrees[name] if self._links else None
+            return Health(state, str(suspects.get(name, '')), links=links)
+
+        return {name: health(name) for name in self._robots}
 
     def _find_estimates(self) -> Path:
         folder = self._folder
@@ -144,6 +123,25 @@ class Results:
         self.notes += [f'{path.name} is older than {newest.name}, and left out.' for path in others]
         return newest
 
+    def _read_estimates(self, path: Path) -> None:
+        self._many = path.name == 'tracks.csv'
+        rows = read_columns(path, PLANAR + ('target',) * self._many, SPATIAL)
+        if not len(rows['t']):
+            raise InputError(f'{path} has no rows, so the run tracked nothing; see its summary')
+        self.spatial = 'z' in rows
+        self._t, self._robot = rows['t'], rows['robot']
+        self._target = rows['target'] if self._many else np.full(len(self._t), '', object)
+        self._position, self._covariance = _stack(rows, 'xyz'), _stack(rows, MATRIX)
+        self._located = (
+            _sound(self._position)
+            & np.isfinite(self._covariance).all(axis=1)
+            & (rows['cov_xx'] + rows['cov_yy'] < UNKNOWN_VARIANCE)
+        )
+        self._steps = np.unique(self._t)
+        self.period = float(np.median(np.diff(self._steps))) if len(self._steps) > 1 else 0.1
+        self.duration = float(self._steps[-1] - self._steps[0])
+        self._means = dict(self._mean_paths())
+
     def _optional(self, read: Callable[[Path], Content], *names: str) -> Content | None:
         path = next((self._folder / name for name in names if exists(self._folder / name)), None)
         try:
@@ -160,10 +158,10 @@ class Results:
             steps, first, count = np.unique(t[rows], return_index=True, return_counts=True)
             yield name, np.c_[steps, np.add.reduceat(position[rows], first) / count[:, None]]
 
-    def _truth_at_steps(self) -> Iterator[tuple[str, Array]]:
+    def _at_steps(self, true_paths: dict[str, Array]) -> Iterator[tuple[str, Array]]:
         """Yield each true path at the times of the estimates, and at its own where none are."""
         steps = self._steps
-        for name, path in self._truth.items():
+        for name, path in true_paths.items():
             own, within = path[:, 0], slice(*np.searchsorted(steps, path[[0, -1], 0]))
             t = np.union1d(own, steps[within])
             position = Truth(own, path[:, 1:]).at(t)
@@ -176,7 +174,8 @@ def _trail(path: Array, t: float, period: float) -> Array:
     first, last = np.searchsorted(path[:, 0], [t - TRAIL, t + 1e-6])
     if first == last or t - path[last - 1, 0] > period / 2:
         return path[:0, 1:]
-    return path[first:last, 1:][:: -(1 + (last - first) // 200)][::-1]
+    stride = 1 + (last - first) // MAX_TRAIL
+    return path[first:last, 1:][::-stride][::-1]  # Thinned from its end, which must stay.
 
 
 def _read_summary(path: Path) -> dict[str, Any]:
@@ -197,7 +196,8 @@ def _read_pairs(path: Path) -> list[tuple[str, str]]:
 
 def _read_paths(path: Path) -> dict[str, Array]:
     """Return each robot's rows of t, x, y, z, yaw."""
-    x, y, z, yaw = (('' if path.name == 'robots.csv' else 'robot_') + n for n in (*'xyz', 'yaw'))
+    prefix = '' if path.name == 'robots.csv' else 'robot_'
+    x, y, z, yaw = (prefix + name for name in (*'xyz', 'yaw'))
     rows = read_columns(path, ('t', 'robot', x, y), (z, yaw))
     rows[z] = np.nan_to_num(rows.get(z, 0 * rows['t']))
     rows.setdefault(yaw, np.nan * rows['t'])
@@ -226,7 +226,7 @@ def _groups(names: Array) -> Iterator[tuple[str, Array]]:
     return zip(codes, parts[:-1], strict=True)
 
 
-def _stack(rows: dict[str, Array], names: Any) -> Array:
+def _stack(rows: dict[str, Array], names: Iterable[str]) -> Array:
     """A column that the file lacks is zero."""
     return np.column_stack([rows.get(name, 0 * rows['t']) for name in names])
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Collection, Sequence
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -36,6 +37,7 @@ class Scene:
         """Taken from every point, since a browser's 32 bits cannot hold map coordinates."""
         self._low, self._high = np.full(3, np.inf), np.full(3, -np.inf)
         self._flatten = np.ones(3)
+        """Multiplies every point; its z is 0 in a flat picture."""
         self._size = 0.0
         """The width of a robot's dot."""
         self.cell = 0.0
@@ -107,9 +109,8 @@ class Scene:
             if len(now.position) > MAX_ELLIPSES:
                 spread = now.covariance[rows, 0, 0] + now.covariance[rows, 1, 1]
                 rows = rows[np.argsort(spread)[[len(rows) // 2]]]
-            rings.append(
-                (shapes.ellipses(now.position[rows], now.covariance[rows], now.spatial), tint)
-            )
+            ellipses = shapes.ellipses(now.position[rows], now.covariance[rows], now.spatial)
+            rings.append((ellipses, tint))
             trails.append((shapes.line(now.trails[name]), tint))
         true = np.reshape([path[-1] for path in now.truth.values()], (-1, 3))
         true_trails = [(shapes.line(path), colors.TRUTH) for path in now.truth.values()]
@@ -132,7 +133,7 @@ class Scene:
         }
         if len(names) <= MAX_LABELS:
             wanted |= {f'robot {n}': (n.removeprefix(shared) or n, now.poses[n][:3]) for n in names}
-        wanted = dict(list(wanted.items())[: 2 * MAX_LABELS * ('Names' in layers)])
+        wanted = dict(islice(wanted.items(), 2 * MAX_LABELS)) if 'Names' in layers else {}
         for key in set(self._labels) - set(wanted):
             self._labels.pop(key).remove()
         above = np.array([0, 0, size] if now.spatial else [0, 0.6 * size, 0])
