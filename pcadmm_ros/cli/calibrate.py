@@ -102,7 +102,10 @@ def _one_target(
 ) -> tuple[Settings, Recording, Truth | None]:
     rows = first_seconds(recording, settings.duration).rows
     if isinstance(settings.targets, tuple):
-        place = np.bincount(rows['target'][rows['target'] >= 0].astype(int)).argmax()
+        places = rows['target'][rows['target'] >= 0].astype(int)
+        if not len(places):
+            raise InputError('no target is measured within the duration; lengthen it')
+        place = np.bincount(places).argmax()
         note(f'calibrating on {settings.targets[place]}, the target with the most readings')
         rows = rows[rows['target'] == place]
         if truth and (truth := truth.paths().get(settings.targets[place])) is None:

@@ -129,6 +129,6 @@ def _settings_help() -> str:
     indent = ' ' * 30
     for name, spec in SPECS.items():
         lines += ['', f'  {GROUPS[name]}'] if name in GROUPS else []
-        label = f'  {name}:={str(spec.default).lower()}'.ljust(30)
+        label = f'  {name}:={str(spec.default).lower()} '.ljust(len(indent))
         lines += textwrap.wrap(spec.meaning, 100, initial_indent=label, subsequent_indent=indent)
     return '\n'.join(lines)

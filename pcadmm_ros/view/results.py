@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -189,7 +190,9 @@ def _read_summary(path: Path) -> dict[str, Any]:
 
 def _read_pairs(path: Path) -> list[tuple[str, str]]:
     settings = path.with_name('settings.yaml')
-    if exists(settings) and 'topology: radio' in read_text(settings, 'the file', 16 * MEGABYTE):
+    stated = read_text(settings, 'the file', 16 * MEGABYTE) if exists(settings) else ''
+    # A radio's run leaves the scene's file empty.
+    if re.search(r'topology: radio(?!\S)', stated) or not path.stat().st_size:
         raise InputError(f'{path}, since under topology:=radio it does not say which links were up')
     return [(names[0], names[1]) for _, names in read_links(path) if len(names) == 2]
 

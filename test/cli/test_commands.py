@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from pcadmm_ros.cli.main import main
+from pcadmm_ros.settings import SPECS
 
 ROOT = Path(__file__).parents[2]
 
@@ -86,6 +87,20 @@ def test_bad_input_exits_2_and_names_the_cause(words, named, capsys):
     output = capsys.readouterr()
     assert named in output.err
     assert not output.out
+
+
+def test_calibrate_refuses_a_duration_that_ends_before_any_reading(tmp_path, capsys):
+    path = tmp_path / 'late.csv'
+    path.write_text('t,robot,robot_x,robot_y,range,target\n0,a,0,0,,\n5,a,0,0,1,A\n')
+    assert main(['calibrate', str(path), 'targets:=[A,B]', 'duration:=1']) == 2
+    assert 'duration' in capsys.readouterr().err
+
+
+def test_the_help_keeps_each_default_apart_from_its_meaning(capsys):
+    assert main([]) == 2
+    words = capsys.readouterr().out.split()
+    for name, spec in SPECS.items():
+        assert f'{name}:={spec.default}'.lower().split()[0] in words
 
 
 def test_a_cost_that_fails_exits_1_and_names_the_robot(tmp_path, capsys):

@@ -65,6 +65,17 @@ def test_a_radios_possible_links_are_not_shown_as_links(tmp_path):
     assert 'radio' in now.notes[0]
 
 
+def test_a_simulated_radio_is_not_taken_for_a_broken_file(tmp_path):
+    assert not main(['simulate', 'topology:=radio', 'duration:=0.3', '--out', str(tmp_path)])
+    [note] = Results(tmp_path).notes
+    assert 'under topology:=radio' in note
+
+
+def test_a_topology_file_may_be_named_for_a_radio(tmp_path):
+    (write_many(tmp_path) / 'settings.yaml').write_text('topology: radio_links.txt\n')
+    assert Results(tmp_path).at(1).links
+
+
 def test_names_and_reasons_are_escaped(tmp_path):
     text = panel.robots(Results(write_many(tmp_path)).at(1))
     assert '&lt;img' in text
