@@ -58,11 +58,11 @@ class Constrained:
                 optima[row] = found if np.abs(found).max() < FARTHEST else start
         return optima
 
-    def watch(self, leak: float) -> None:
+    def watch(self, leak: Array) -> None:
         """Look for conflicts, once the correction has ended. Flows fade by `leak` in a step."""
         for row, solver in self._solvers.items():
             force, expected = np.linalg.norm([solver.force, solver.next_force], axis=1).tolist()
-            self.conflicts[row].check(force, expected, leak)
+            self.conflicts[row].check(force, expected, leak[row])
 
     def sample(self) -> Local:
         def solve(row: int, x: Array, stiffness: Array, pull: Array) -> Array:

@@ -11,17 +11,14 @@ from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.core.constrained import Constrained
 from pcadmm_ros.core.cost import Costs, UserCosts
 from pcadmm_ros.core.drift import Drift
+from pcadmm_ros.core.leak import CONFLICT, Leak
 from pcadmm_ros.core.links import Links
 from pcadmm_ros.core.local import Local, Quadratic, Sample, taylor
 from pcadmm_ros.core.penalty import CurvaturePenalty, FixedPenalty
 from pcadmm_ros.core.solver import Solver
 from pcadmm_ros.settings import Settings
 
-# Lost packets and a changing ρ leave flows around the graph's cycles, which no x shows until a link
-# breaks. So every flow fades, and the dual prediction puts back what the robots need of it.
 KEEP = 0.96  # Of z's change, from step to step.
-LEAK = 0.001  # Of each link's flow, in a step.
-FAST_LEAK = 0.05  # Where constraints conflict, so that little has to unwind once they meet again.
 
 
 class PredictionCorrection(Solver[Array]):
@@ -77,6 +74,7 @@ class Optimizer(PredictionCorrection):
             self.links, self._penalty.rho(), self._sent, settings.epsilon, settings.relaxation
         )
         self._drift = Drift(costs, settings.period)
+        self._leak = Leak(self.links)
         self._origin = self._expected = np.zeros_like(self.x)
         self._motion: Local | None = None
         self._started = False
@@ -85,6 +83,7 @@ class Optimizer(PredictionCorrection):
     def connect(self, links: Links) -> None:
         super().connect(links)
         self._penalty.connect(links)
+        self._leak.connect(links)
         self._retune()
 
     def observe(self, t: float) -> None:
@@ -103,7 +102,9 @@ class Optimizer(PredictionCorrection):
         hessian = self.costs.hessian(self.x, t)
         if self.settings.dual_prediction:
             self._expected = self._drift.ahead(self.x, t)
-            drift = self._expected + self.admm.flow(self._leak())
+            s = self.admm.send(self._sent)
+            self._leak.update(s[self._x_part], s[self._v_part])
+            drift = self._expected + self.admm.flow(self._fading())
             self._motion = Quadratic(hessian, drift, self._origin)
             if self.constrained:
                 self._motion = self.constrained.motion(self._motion, hessian, drift)
@@ -129,7 +130,7 @@ class Optimizer(PredictionCorrection):
     def answer(self) -> Array:
         self._solve()
         if self.constrained:
-            self.constrained.watch(LEAK * self.settings.dual_prediction)
+            self.constrained.watch(self._leak.most() * self.settings.dual_prediction)
         return self.x
 
     def predict(self) -> None:
@@ -138,7 +139,7 @@ class Optimizer(PredictionCorrection):
             self.local = self.constrained.model(self.local, self.costs.hessian(self.x, self.t))
         if self.settings.dual_prediction:
             z, change = self.admm.z[self._x_part], self.admm.z[self._v_part]
-            self.admm.z = np.concatenate([z + change - self._leak(), KEEP * change], 1)
+            self.admm.z = np.concatenate([z + change - self._fading(), KEEP * change], 1)
 
     def drift(self) -> Array:
         return self._expected if self.settings.dual_prediction else super().drift()
@@ -150,12 +151,13 @@ class Optimizer(PredictionCorrection):
             v = self._motion.minimize(self._origin, stiffness, pull[self._v_part])
             self._sent = np.concatenate([self.x, v], 1)
 
-    def _leak(self) -> Array:
-        flow = self.admm.send(self._sent)[self._x_part]
-        if not self.constrained:
-            return LEAK * flow
-        found = [self.constrained.conflicts[row].found for row in range(len(self.x))]
-        return np.where(found, FAST_LEAK, LEAK)[self.links.owner, None] * flow
+    def _fading(self) -> Array:
+        """Return what each link's flow loses in this step."""
+        rate = self._leak.rate
+        if self.constrained:
+            found = [self.constrained.conflicts[row].found for row in range(len(self.x))]
+            rate = np.where(np.take(found, self.links.owner), CONFLICT, rate)
+        return rate[:, None] * self.admm.send(self._sent)[self._x_part]
 
     def _retune(self) -> None:
         self.admm.reconnect(self.links, self._penalty.rho(), self._sent)

@@ -1,0 +1,48 @@
+"""How fast the flow on each link fades.
+
+Lost packets and a changing ρ leave flows around the graph's cycles, which no x shows until a link
+breaks. So every flow fades, and the dual prediction puts back what the robots need of it.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pcadmm_ros.core.arrays import Array
+from pcadmm_ros.core.links import Links
+
+LEAST, MOST = 0.0005, 0.02  # Of a flow, in a step.
+SHARE = 0.15  # Of the pace at which the flow changes.
+MEMORY = 0.95  # Of that pace, per step.
+SLEW = 1.02  # The most that a leak changes in a step, so that a transient passes it by.
+CONFLICT = 0.05  # Where constraints conflict, so that little has to unwind once they meet again.
+
+
+class Leak:
+    """Cycles gain flow as fast as the flows change. What fades comes back with a small error, which
+    would show only where they change slowly. So the leak follows their pace.
+
+    Both ends of a link see the same flow, and so choose the same leak. Unequal ones would bias x.
+    """
+
+    def __init__(self, links: Links) -> None:
+        self._links = links
+        self._squares: Array = np.zeros((len(links), 2))
+        self.rate: Array = np.full(len(links), LEAST)
+
+    def connect(self, links: Links) -> None:
+        fresh = Leak(links)
+        self._squares = links.carry(self._links, self._squares, fresh._squares)
+        self.rate = links.carry(self._links, self.rate, fresh.rate)
+        self._links = links
+
+    def update(self, flow: Array, change: Array) -> None:
+        """Take each link's flow, and its change over a step."""
+        squares = np.c_[(flow**2).sum(axis=1), (change**2).sum(axis=1)]
+        self._squares = MEMORY * self._squares + squares
+        pace = np.sqrt(self._squares[:, 1]) / (np.sqrt(self._squares[:, 0]) + 1e-150)
+        self.rate = np.clip(np.clip(SHARE * pace, LEAST, MOST), self.rate / SLEW, self.rate * SLEW)
+
+    def most(self) -> Array:
+        """Return the greatest leak at each robot."""
+        return self._links.merge(np.maximum, np.full(len(self._links.degree), LEAST), self.rate)
