@@ -35,7 +35,7 @@ class Drivers:
         from sensor_msgs.msg import Range
 
         self.clock = clock
-        self.noise = random.Random(0)
+        self.noise = random.Random(min(robots, default=0))  # Or all hosts would err alike.
         self.publishers = {
             robot: [
                 node.create_publisher(
