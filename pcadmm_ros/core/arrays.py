@@ -26,6 +26,13 @@ def apply(operator: Array, vectors: Array) -> Array:
     return (vectors.reshape(rows, width // n, n) @ operator.swapaxes(1, 2)).reshape(rows, width)
 
 
+@cache
+def identity(n: int) -> Array:
+    matrix = np.eye(n)
+    matrix.flags.writeable = False
+    return matrix
+
+
 def invert(operator: Array) -> Array:
     return 1.0 / operator if operator.ndim == 2 else np.linalg.inv(operator)
 
@@ -35,7 +42,7 @@ def add(first: Array, second: Array) -> Array:
     if first.ndim == second.ndim:
         return first + second
     scalars, matrices = (first, second) if first.ndim == 2 else (second, first)
-    return matrices + scalars[..., None] * np.eye(matrices.shape[-1])
+    return matrices + scalars[..., None] * identity(matrices.shape[-1])
 
 
 def scale(factors: Array, operator: Array) -> Array:
@@ -50,23 +57,32 @@ def size(operator: Array) -> Array:
     return np.trace(operator, axis1=1, axis2=2)[:, None] / operator.shape[-1]
 
 
+def definite(matrices: Array) -> Array:
+    """Tell which symmetric matrices are positive definite."""
+    try:  # Most often all are, and factoring takes a seventh of the time of the eigenvalues.
+        return np.linalg.cholesky(matrices)[:, -1, -1] > 0
+    except np.linalg.LinAlgError:
+        return np.linalg.eigvalsh(matrices)[:, 0] > 0
+
+
 @cache
-def _triangle(n: int) -> tuple[Array, Array, Array]:
+def _triangle(n: int) -> tuple[Array, Array]:
+    """Return the triangle's places in a flat matrix, and the matrix's places in the triangle."""
     rows, columns = np.triu_indices(n)
     places = np.zeros((n, n), int)
     places[rows, columns] = places[columns, rows] = np.arange(len(rows))
-    return rows, columns, places
+    return n * rows + columns, places
 
 
 def pack(matrices: Array) -> Array:
     """Keep the upper triangle of each symmetric matrix, row by row."""
-    rows, columns, _ = _triangle(matrices.shape[-1])
-    return matrices[:, rows, columns]
+    n = matrices.shape[-1]
+    return matrices.reshape(-1, n * n).take(_triangle(n)[0], axis=1)
 
 
 def unpack(triangles: Array, n: int) -> Array:
     """Undo `pack`."""
-    return triangles[:, _triangle(n)[2]]
+    return triangles.take(_triangle(n)[1], axis=1)
 
 
 def sum_by(index: Array, values: Array, count: int) -> Array:

@@ -38,10 +38,12 @@ class Leak:
 
     def update(self, flow: Array, change: Array) -> None:
         """Take each link's flow, and its change over a step."""
-        squares = np.c_[(flow**2).sum(axis=1), (change**2).sum(axis=1)]
-        self._squares = MEMORY * self._squares + squares
-        pace = np.sqrt(self._squares[:, 1]) / (np.sqrt(self._squares[:, 0]) + 1e-150)
-        self.rate = np.clip(np.clip(SHARE * pace, LEAST, MOST), self.rate / SLEW, self.rate * SLEW)
+        self._squares *= MEMORY
+        self._squares[:, 0] += (flow * flow).sum(axis=1)
+        self._squares[:, 1] += (change * change).sum(axis=1)
+        size, motion = np.sqrt(self._squares).T
+        wanted = np.minimum(np.maximum(SHARE * motion / (size + 1e-150), LEAST), MOST)
+        self.rate = np.minimum(np.maximum(wanted, self.rate / SLEW), self.rate * SLEW)
 
     def most(self) -> Array:
         """Return the greatest leak at each robot."""

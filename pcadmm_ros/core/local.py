@@ -87,11 +87,11 @@ class Sample:
             before = self._gain
             self._gain = _safe_inverse(add(self._costs.hessian(x, self._t), stiffness))
             step = apply(self._gain, residual)
-            length = np.abs(step).max(axis=1)
-            if (length <= CONTRACTION * self._moved + self._floor(x)).all():
+            length, floor = _lengths(step), self._floor(x)
+            if (length <= CONTRACTION * self._moved + floor).all():
                 # After a leap, a short step says little unless the curvature is as it was.
                 steady = np.abs(self._gain - before).max() <= STEADY * np.abs(self._gain).max()
-                if steady or (length <= self._floor(x)).all():
+                if steady or (length <= floor).all():
                     return x - step
             if iteration >= USUAL_ITERATIONS and self._stalled(x, length):
                 return x
@@ -110,7 +110,7 @@ class Sample:
         A step so long that the cost overflows is too long as well.
         """
         for _ in range(MAX_HALVINGS):
-            moved, length = x - step, np.abs(step).max(axis=1)
+            moved, length = x - step, _lengths(step)
             try:
                 reached = self._residual(moved)
             except NotFiniteError as error:
@@ -134,7 +134,7 @@ class Sample:
         return bool((slow & (length <= self._tolerance(x))).all())
 
     def _floor(self, x: Array) -> Array:
-        return ROUNDING * np.abs(x).max(axis=1) + SMALLEST
+        return ROUNDING * _lengths(x) + SMALLEST
 
     def _tolerance(self, x: Array) -> Array:
         """Where rounding in the gradient keeps Newton's method from contracting, this will do."""
@@ -143,6 +143,10 @@ class Sample:
     def _residual(self, x: Array) -> Array:
         assert self._stiffness is not None
         return self._costs.gradient(x, self._t) + apply(self._stiffness, x) - self._pull
+
+
+def _lengths(values: Array) -> Array:
+    return np.abs(values[:, 0]) if values.shape[1] == 1 else np.abs(values).max(axis=1)
 
 
 def _row_sums(values: Array) -> Array:

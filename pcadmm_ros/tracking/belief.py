@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pcadmm_ros.core.arrays import Array, apply, pack, unpack
+from pcadmm_ros.core.arrays import Array, apply, definite, identity, pack, unpack
 from pcadmm_ros.tracking.measurements import MAX_COORDINATE
 from pcadmm_ros.tracking.state import BY_WIDTH, STATES, UNKNOWN_VARIANCE, State
 
@@ -29,9 +29,9 @@ class Belief:
     def minimizing(cls, coefficients: Array) -> Belief:
         """Return the minimizer of each cost and its covariance; blank where it has none."""
         state, information = BY_WIDTH[coefficients.shape[1]], information_of(coefficients)
-        values = np.linalg.eigvalsh(information)
-        vague = values[:, 0] < np.maximum(1 / UNKNOWN_VARIANCE, 1e-15 * values[:, -1])
-        information[vague] = np.eye(state.size)
+        least = np.maximum(1 / UNKNOWN_VARIANCE, 1e-15 * information.trace(0, 1, 2))
+        vague = ~definite(information - least[:, None, None] * identity(state.size))
+        information[vague] = identity(state.size)
         covariance = np.linalg.inv(information)
         belief = cls(apply(covariance, coefficients[:, state.vector]), covariance)
         if (vague := vague | (np.abs(belief.mean).max(axis=1) > 10 * MAX_COORDINATE)).any():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pcadmm_ros.core.arrays import Array
+from pcadmm_ros.core.arrays import Array, definite
 from pcadmm_ros.core.averaging import Averaging
 from pcadmm_ros.core.links import Links
 from pcadmm_ros.tracking.belief import Belief, information_of, shifted
@@ -81,7 +81,7 @@ class Fusion:
 
     def forward(self, x: Array, s: Array, seconds: float) -> tuple[Array, Array]:
         """Move what neighbors sent earlier as they have moved it themselves since."""
-        sound = np.linalg.eigvalsh(information_of(x))[:, :1] > 0
+        sound = definite(information_of(x))[:, None]
         prediction = self._motion.predict(np.where(sound, x, self._blank), seconds)
         return prediction.cost, prediction.departures(s * sound) if s.size else s
 
@@ -93,7 +93,7 @@ class Fusion:
     def _settled(self) -> tuple[Array, Array]:
         if self._known is None:
             cost, flow = self._known = self.averaging.send()
-            sound = np.linalg.eigvalsh(information_of(cost - LEAST_SHARE * self._floor))[:, :1] > 0
+            sound = definite(information_of(cost - LEAST_SHARE * self._floor))[:, None]
             if not sound.all():
                 owner = self.averaging.links.owner
                 self._known = np.where(sound, cost, self._floor), flow * sound[owner]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pcadmm_ros.core.arrays import Array, apply, pack
+from pcadmm_ros.core.arrays import Array, apply, identity, pack
 from pcadmm_ros.settings import Settings
 from pcadmm_ros.tracking.belief import Belief
 from pcadmm_ros.tracking.motion import ConstantVelocity
@@ -118,11 +118,11 @@ class MeasurementModel:
         height = _stated(rows['robot_z'], height)
         at = [rows['robot_x'], rows['robot_y'], height][: state.dimensions]
         flat = state.dimensions == 2
-        covariance = position_sd[:, None, None] ** 2 * np.eye(state.dimensions)
+        covariance = position_sd[:, None, None] ** 2 * identity(state.dimensions)
         if not np.isnan(rows['cov_xx']).all():
             stated = np.array([[rows[f'cov_{pair}'] for pair in line] for line in COVARIANCE]).T
             covariance = _stated(stated[:, state.position, state.position], covariance)
-        same, slack = np.eye(state.size), np.zeros(count)
+        same, slack = identity(state.size), np.zeros(count)
         if (slow := self._slow_deviations(rows)) is not None:
             ranged, aimed, _, moved, turned = slow
             slack = ranged + moved + (aimed + turned) * rows['range']
@@ -175,7 +175,7 @@ def lift(offset: Array) -> Array:
     """Return the maps from (x, ‖x‖², 1) to the same for each position less `offset`."""
     count, dimensions = offset.shape
     maps = np.empty((count, dimensions + 2, dimensions + 2))
-    maps[:] = np.eye(dimensions + 2)
+    maps[:] = identity(dimensions + 2)
     maps[:, :-2, -1] = -offset
     maps[:, -2, :-2] = -2 * offset
     maps[:, -2, -1] = (offset * offset).sum(axis=1)

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from pcadmm_ros.core.arrays import Array, apply
+from pcadmm_ros.core.arrays import Array, apply, identity
 from pcadmm_ros.tracking.belief import coefficients_of, information_of
 from pcadmm_ros.tracking.state import STATES
 
@@ -43,7 +43,7 @@ class Prediction:
         """`back` is F⁻¹ and `noise` is Q."""
         size = len(back)
         carried = information_of(cost) @ back
-        self._gain = np.linalg.inv(np.eye(size) + back.T @ carried @ noise) @ back.T
+        self._gain = np.linalg.inv(identity(size) + back.T @ carried @ noise) @ back.T
         vector = apply(self._gain, cost[:, -size:])
         self._lead = vector @ (back @ noise).T
         self.cost = coefficients_of(self._gain @ carried, vector)

@@ -47,7 +47,8 @@ class Readings:
 
     def ray(self) -> Array:
         """Return the axes of each reading: along it, to its left, and up from it."""
-        return _axes(self.direction, np.nan_to_num(self.elevation), self.at.shape[1])
+        elevation = np.where(np.isnan(self.elevation), 0, self.elevation)
+        return _axes(self.direction, elevation, self.at.shape[1])
 
 
 class Sensor(ABC):

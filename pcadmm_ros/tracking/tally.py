@@ -16,6 +16,7 @@ GROSS = 6.0  # ... or has lost the target.
 SIZE, STRONG = SEATS, SEATS + 1
 BASES = np.array([len(LEVELS)] * SEATS + [64, 2], np.int64)
 PLACES = np.cumprod(BASES) // BASES
+SHIFTS = np.log2(PLACES).round().astype(np.int64)  # Each base is a power of 2.
 # The first release reads this value of the notes as a count, which is then as good as 0.
 SCALE = 2.0**-100
 
@@ -41,7 +42,7 @@ class Tally:
         news = (theirs != self._cast[links.owner]) & (their_step // EPOCH == self._epoch)
         if news.any():
             words = (np.minimum(np.abs(theirs) / SCALE, 2.0**52) * news).astype(np.int64)
-            self._now = links.merge(np.maximum, self._now, words[:, None] // PLACES % BASES)
+            self._now = links.merge(np.maximum, self._now, words[:, None] >> SHIFTS & BASES - 1)
         if step // EPOCH != self._epoch:
             self._epoch, self._last, self._now = step // EPOCH, self._now, 0 * self._now
 

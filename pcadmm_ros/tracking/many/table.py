@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pcadmm_ros.core.arrays import Array
+from pcadmm_ros.core.arrays import Array, definite
 from pcadmm_ros.core.averaging import AdmmAveraging
 from pcadmm_ros.core.links import Links
 from pcadmm_ros.settings import Settings
@@ -55,7 +55,7 @@ class Table:
         """Take `values` and `flow` from the rounds, or a robot's own where they cancel."""
         values, flow = map(self.by_column, self.averaging.send())
         rest = (values - LEAST_SHARE * self._prior)[..., COST].reshape(-1, self.width - 1)
-        sound = (np.linalg.eigvalsh(information_of(rest))[:, 0] > 0).reshape(*self.seers.shape, 1)
+        sound = definite(information_of(rest)).reshape(*self.seers.shape, 1)
         self.values = np.where(sound, values, self._alone)
         self.flow = flow * sound[self.averaging.links.owner]
 
