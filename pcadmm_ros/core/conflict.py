@@ -14,6 +14,9 @@ PATIENCE = 20  # Steps
 UNPREDICTED = 15  # Times as long, where no force is predicted.
 STEADY = 0.7  # Of the first surprise, that the last must still be.
 UNFORESEEN = 0.3  # Of the force's change, that must be a surprise.
+PILED_UP = 0.5  # Of the force, that the surprises must add up to.
+SPARED = 2.0  # Times the force before the surprises began.
+FADING = 0.05  # Of the force beyond that, in a step, so that little has to unwind once sets meet.
 TEXT = "this robot's constraint and another's seem not to intersect"
 REMEDY = 'widen or move one of them'
 MAX_SWEEPS = 3000
@@ -22,13 +25,20 @@ MAX_SWEEPS = 3000
 class Conflict:
     """What one robot can tell: it has to push back harder than predicted, step after step.
 
-    As flows fade, that force stays bounded.
+    Its flows then fade faster, which bounds that force. Such fading is itself a surprise, so it
+    spares the force of before: once the sets meet again, it cannot keep the conflict alive.
     """
 
     def __init__(self) -> None:
         self._force = self._expected = 0.0
         self._surprises: deque[float] = deque(maxlen=UNPREDICTED * PATIENCE)
+        self._unforeseen = self._spared = 0.0
         self.found = False
+
+    @property
+    def fading(self) -> float:
+        """The share of this robot's flows that should fade in a step."""
+        return FADING * max(1 - self._spared / self._force, 0) if self.found else 0.0
 
     def check(self, force: float, expected: float, leak: float) -> None:
         """`expected` is the next step's force. With no `leak` there is no prediction either."""
@@ -37,10 +47,15 @@ class Conflict:
         self._force, self._expected = force, expected
         if surprise <= UNFORESEEN * max(abs(growth), max(leak, 1e-6) * force):
             self._surprises.clear()
+            self._unforeseen, self._spared = 0.0, SPARED * force
         self._surprises.append(surprise)
+        self._unforeseen += surprise
         steps = PATIENCE if leak else UNPREDICTED * PATIENCE
-        lasting = len(self._surprises) >= steps
-        self.found = lasting and (self.found or surprise > STEADY * self._surprises[-steps])
+        if len(self._surprises) < steps or not force:
+            self.found = False
+        elif not self.found:
+            steady = surprise > STEADY * self._surprises[-steps]
+            self.found = steady and self._unforeseen > PILED_UP * force
 
 
 def check_intersection(costs: UserCosts, x: Array, step: float, t: float) -> None:

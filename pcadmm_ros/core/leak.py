@@ -15,7 +15,6 @@ LEAST, MOST = 0.0005, 0.02  # Of a flow, in a step.
 SHARE = 0.15  # Of the pace at which the flow changes.
 MEMORY = 0.95  # Of that pace, per step.
 SLEW = 1.02  # The most that a leak changes in a step, so that a transient passes it by.
-CONFLICT = 0.05  # Where constraints conflict, so that little has to unwind once they meet again.
 
 
 class Leak:

@@ -11,7 +11,7 @@ from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.core.constrained import Constrained
 from pcadmm_ros.core.cost import Costs, UserCosts
 from pcadmm_ros.core.drift import Drift
-from pcadmm_ros.core.leak import CONFLICT, Leak
+from pcadmm_ros.core.leak import Leak
 from pcadmm_ros.core.links import Links
 from pcadmm_ros.core.local import Local, Quadratic, Sample, taylor
 from pcadmm_ros.core.penalty import CurvaturePenalty, FixedPenalty
@@ -155,8 +155,8 @@ class Optimizer(PredictionCorrection):
         """Return what each link's flow loses in this step."""
         rate = self._leak.rate
         if self.constrained:
-            found = [self.constrained.conflicts[row].found for row in range(len(self.x))]
-            rate = np.where(np.take(found, self.links.owner), CONFLICT, rate)
+            fading = [self.constrained.conflicts[row].fading for row in range(len(self.x))]
+            rate = np.maximum(rate, np.take(fading, self.links.owner))
         return rate[:, None] * self.admm.send(self._sent)[self._x_part]
 
     def _retune(self) -> None:

@@ -53,6 +53,11 @@ def test_the_example_cost_finds_the_rendezvous(summary_of):
     assert summary['disagreement'] < 0.01
 
 
+def test_a_fence_that_holds_ever_harder_is_not_taken_for_a_conflict(summary_of):
+    summary = summary_of('simulate', '--config', ROOT / 'examples/rendezvous.yaml', 'duration:=30')
+    assert summary['disagreement'] < 0.005
+
+
 @pytest.mark.parametrize('name', ['uwb_fleet.yaml', 'camera_fleet.yaml'])
 def test_the_example_fleets_track(summary_of, name):
     summary = summary_of('simulate', '--config', ROOT / 'config' / name, 'duration:=10')
