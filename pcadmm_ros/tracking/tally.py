@@ -42,7 +42,8 @@ class Tally:
         news = (theirs != self._cast[links.owner]) & (their_step // EPOCH == self._epoch)
         if news.any():
             words = (np.minimum(np.abs(theirs) / SCALE, 2.0**52) * news).astype(np.int64)
-            self._now = links.merge(np.maximum, self._now, words[:, None] >> SHIFTS & BASES - 1)
+            digits = (words[:, None] >> SHIFTS) & (BASES - 1)
+            self._now = links.merge(np.maximum, self._now, digits)
         if step // EPOCH != self._epoch:
             self._epoch, self._last, self._now = step // EPOCH, self._now, 0 * self._now
 

@@ -34,10 +34,8 @@ _TEMPLATE[np.add.outer([_POSE_COVARIANCE, _TWIST_COVARIANCE], [14, 21, 28, 35])]
 
 def odometry_values(state: Array, covariance: Array, height: float) -> Array:
     """Lay out each estimate as the numbers of an Odometry."""
-    values, axes = (
-        _TEMPLATE[None].repeat(len(state), axis=0),
-        np.arange(size := state.shape[1] // 2),
-    )
+    size = state.shape[1] // 2
+    values, axes = _TEMPLATE[None].repeat(len(state), axis=0), np.arange(size)
     block = (6 * axes[:, None] + axes).ravel()
     values[:, 2] = height
     values[:, axes], values[:, 43 + axes] = state[:, :size], state[:, size:]
