@@ -188,7 +188,7 @@ class Locator:
             return IDENTITY
         found = self._lookup(shared, frame, t)
         if found is None:
-            remedy = 'set start_pose' if name == 'pose' else f'publish it in {shared}'
+            remedy = 'set localize or start_pose' if name == 'pose' else f'publish it in {shared}'
             raise NotYetError(
                 f'in frame {frame[:60]}, not {shared}; publish the transform on TF, {remedy}, '
                 f'or set frame if all robots share {frame[:60]}'
