@@ -58,7 +58,7 @@ setup(
         'view': [VISER],
         # tvopt is GPL, and only a yardstick.
         'benchmark': ['pytest', 'psutil', 'tvopt', VISER, 'selenium'],
-        'test': ['pytest', 'hypothesis', 'psutil', VISER, 'selenium'],
+        'test': ['pytest', 'pytest-xdist', 'hypothesis', 'psutil', VISER, 'selenium'],
     },
     entry_points={'console_scripts': [f'pcadmm = {NAME}.cli.main:main']},
 )

@@ -8,9 +8,14 @@ import json
 import os
 import signal
 import traceback
+from contextlib import suppress
+from importlib import import_module
 
 import pytest
 from _pytest.runner import runtestprotocol
+
+SHARED = 'rclpy.node', 'rclpy.executors', 'diagnostic_msgs.msg', 'nav_msgs.msg', 'sensor_msgs.msg'
+"""Modules that most of these tests use. They are imported once, before the fork."""
 
 afterwards = []
 """Functions that the test's process calls last."""
@@ -23,6 +28,9 @@ def pytest_runtest_protocol(item, nextitem):
     config, hook = item.config, item.ihook
     config._tmp_path_factory.getbasetemp()  # Else each process would make its own.
     hook.pytest_runtest_logstart(nodeid=item.nodeid, location=item.location)
+    with suppress(ImportError):  # Without ROS, the test skips.
+        for name in SHARED:
+            import_module(name)
     reading, writing = os.pipe()
     if not (child := os.fork()):
         _run(item, writing)

@@ -4,10 +4,11 @@ import json
 import os
 import subprocess
 import sys
-from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
+
+pytestmark = pytest.mark.usefixtures('domain')
 
 ROOT = Path(__file__).parents[2]
 LISTER = """
@@ -22,7 +23,6 @@ print('lacks', sorted(wanted), flush=True)
 """
 
 
-@pytest.mark.skipif(find_spec('rclpy') is None, reason='needs rclpy')
 @pytest.mark.parametrize(('topology', 'old'), [('ring', 0), ('radio', 1)])
 def test_a_fleet_that_mixes_releases_tracks(tmp_path, topology, old):
     archive = subprocess.run(['git', 'archive', 'aa8bb75'], cwd=ROOT, capture_output=True)
@@ -32,12 +32,11 @@ def test_a_fleet_that_mixes_releases_tracks(tmp_path, topology, old):
     # Only the robots of machine 0 sense, so what machine 1 knows has come in their packets.
     robots = {f'r{robot}': {'sensor_range': 30 if robot < 3 else 0.001} for robot in range(6)}
     words = [f'robots:={json.dumps(robots)}', f'topology:={topology}', 'duration:=12', '--json']
-    local = {'ROS_DOMAIN_ID': '38', 'ROS_AUTOMATIC_DISCOVERY_RANGE': 'LOCALHOST', 'PYTHONPATH': ''}
     machines = [
         subprocess.Popen(
             [sys.executable, '-m', 'pcadmm_ros', 'swarm', *words, 'machines:=2', f'machine:={n}'],
             cwd=tmp_path if n == old else ROOT,
-            env=os.environ | local,
+            env=os.environ | {'PYTHONPATH': ''},
             stdout=subprocess.PIPE,
         )
         for n in (0, 1)
@@ -46,7 +45,6 @@ def test_a_fleet_that_mixes_releases_tracks(tmp_path, topology, old):
         assert summary['rmse'] < 0.25
 
 
-@pytest.mark.skipif(find_spec('rclpy') is None, reason='needs rclpy')
 @pytest.mark.parametrize(('targets', 'old'), [('one', 0), ('[a, b]', 1), ('many', 0), ('many', 1)])
 def test_a_fleet_mixed_with_ec7f866_tracks(tmp_path, targets, old):
     archive = subprocess.run(['git', 'archive', 'ec7f866'], cwd=ROOT, capture_output=True)
@@ -58,12 +56,11 @@ def test_a_fleet_mixed_with_ec7f866_tracks(tmp_path, targets, old):
     words += [f'targets:={targets}', 'target_count:=2', 'machines:=2']
     # The robots that sense outlast the others, which would list nothing without them.
     own = ['machine:=0', 'duration:=14'], ['machine:=1', 'duration:=8']
-    local = {'ROS_DOMAIN_ID': '38', 'ROS_AUTOMATIC_DISCOVERY_RANGE': 'LOCALHOST', 'PYTHONPATH': ''}
     machines = [
         subprocess.Popen(
             [sys.executable, '-m', 'pcadmm_ros', 'swarm', *words, *own[n]],
             cwd=tmp_path if n == old else ROOT,
-            env=os.environ | local,
+            env=os.environ | {'PYTHONPATH': ''},
             stdout=subprocess.PIPE,
         )
         for n in (0, 1)
@@ -73,7 +70,6 @@ def test_a_fleet_mixed_with_ec7f866_tracks(tmp_path, targets, old):
         assert summary['rmse'] < 0.3
 
 
-@pytest.mark.skipif(find_spec('rclpy') is None, reason='needs rclpy')
 @pytest.mark.parametrize(
     ('targets', 'topics'),
     [
@@ -88,12 +84,11 @@ def test_a_robot_has_the_topics_of_ec7f866(targets, topics):
     wanted |= {'/diagnostics:DiagnosticArray', '/markers:MarkerArray'}
     wanted |= {'/presence:Float64MultiArray'}
     words = ['robot', 'robot_0', 'robots:=2', 'topology:=line', f'targets:={targets}']
-    env = os.environ | {'ROS_DOMAIN_ID': '37', 'ROS_AUTOMATIC_DISCOVERY_RANGE': 'LOCALHOST'}
     command = [sys.executable, '-m', 'pcadmm_ros', *words, 'follow:=true']
-    robot = subprocess.Popen(command, cwd=ROOT, env=env)
+    robot = subprocess.Popen(command, cwd=ROOT)
     try:
         lister = [sys.executable, '-c', LISTER, *wanted]
-        listed = subprocess.run(lister, env=env, capture_output=True, text=True, timeout=90)
+        listed = subprocess.run(lister, capture_output=True, text=True, timeout=90)
     finally:
         robot.terminate()
         robot.wait()

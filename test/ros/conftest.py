@@ -5,7 +5,6 @@ import signal
 import sys
 import time
 from collections import defaultdict
-from importlib.util import find_spec
 from pathlib import Path
 
 import forking
@@ -13,20 +12,11 @@ import pytest
 from spawning import PATIENCE, Process
 
 ROOT = Path(__file__).parents[2]
-DOMAINS = range(40, 100)
 
 
 @pytest.fixture(autouse=True)
-def domain(monkeypatch, request):
-    if find_spec('rclpy') is None:
-        pytest.skip('needs rclpy')
-    number = DOMAINS[request.session.items.index(request.node) % len(DOMAINS)]
-    monkeypatch.setenv('ROS_DOMAIN_ID', str(number))
-    monkeypatch.setenv('ROS_AUTOMATIC_DISCOVERY_RANGE', 'LOCALHOST')
-    if os.environ.get('ROS_DISTRO') == 'humble':
-        monkeypatch.setenv('ROS_LOCALHOST_ONLY', '1')
+def _environment(domain, monkeypatch):
     monkeypatch.setenv('PYTHONPATH', str(ROOT), prepend=os.pathsep)
-    return number
 
 
 @pytest.fixture

@@ -5,7 +5,6 @@ import runpy
 import shutil
 import subprocess
 import sys
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -83,10 +82,7 @@ def test_in_the_example_each_model_lessens_the_error(cart, capsys):
     assert 'for a sensor_model' in str(summary['left_out'])
 
 
-@pytest.mark.skipif(find_spec('rclpy') is None, reason='needs rclpy')
-def test_the_example_runs_on_nodes(cart, monkeypatch, tmp_path):
-    monkeypatch.setenv('ROS_AUTOMATIC_DISCOVERY_RANGE', 'LOCALHOST')
-    monkeypatch.setenv('ROS_DOMAIN_ID', '39')
+def test_the_example_runs_on_nodes(cart, domain, tmp_path):
     command = [sys.executable, '-m', 'pcadmm_ros', *cart, '--ros', '--out', str(tmp_path)]
     done = subprocess.run(command, cwd=EXAMPLE.parents[1], capture_output=True, timeout=180)
     assert done.returncode == 0, done.stderr
