@@ -23,7 +23,6 @@ LONGEST_PREDICTION = 1e4  # s; any track has ended by then, and longer ones lose
 FADING, MOST_SCORE = 0.7, 4.0  # The rate at which a score fades, 1/s, and its cap.
 LEAST_SCORE = 0.25  # Of a confirmed track, so that a target that was hidden can revive it.
 SCORE = -1  # Its place among a track's values.
-MERGES: tuple[np.ufunc, ...] = np.maximum, np.bitwise_or, np.logical_or
 
 
 class Records(NamedTuple):
@@ -32,8 +31,9 @@ class Records(NamedTuple):
     values: Array
     flow: Array
     measured_at: Array
-    seen_by: Array
-    confirmed: Array
+    seen_by: Array = np.zeros((0, 0), np.int64)
+    """It and `confirmed` are only for tracks that come and go."""
+    confirmed: Array = np.zeros((0, 0), bool)
 
 
 class PerTrack:
@@ -147,18 +147,18 @@ class Bank:
         x, s = self.averaging.send()
         values = x.reshape(len(x), len(self.ids), self.width)
         flow = s.reshape(len(s), len(self.ids), self.flow_width)
-        return Records(values, flow, self.measured_at.grid, self.seen_by.grid, self.confirmed.grid)
+        seen = (self.seen_by.grid, self.confirmed.grid) if self.scored else ()
+        return Records(values, flow, self.measured_at.grid, *seen)
 
     def receive(self, records: Records, came: Array | None) -> None:
         """Take each link's records. Where it is given, `came` marks those that hold anything."""
-        links, (values, flow, *news) = self.averaging.links, records
         heard = came if came is None or came.shape[1] == 1 else came.repeat(self.width, axis=1)
-        self.averaging.receive(_by_row(values), _by_row(flow), heard)
+        self.averaging.receive(_by_row(records.values), _by_row(records.flow), heard)
         self._known = None
-        owns = (self.measured_at, self.seen_by, self.confirmed)[: 3 if self.scored else 1]
-        for own, theirs, operation in zip(owns, news, MERGES, strict=False):
-            theirs = theirs if came is None else np.where(came, theirs, own.blank)
-            own.values = links.merge(operation, own.grid, theirs).ravel()
+        self._merge(np.maximum, self.measured_at, records.measured_at, came)
+        if self.scored:
+            self._merge(np.bitwise_or, self.seen_by, records.seen_by, came)
+            self._merge(np.logical_or, self.confirmed, records.confirmed, came)
 
     def predict(self, seconds: float, carried: Array) -> Transition:
         """Move every cell and flow on by `seconds`, and return the motion that was used.
@@ -246,6 +246,10 @@ class Bank:
         values, flow = (array[np.resize(held, len(array))] for array in (values, flow))
         self._begin(values, values, flow)
         self._floor.values = floor
+
+    def _merge(self, operation: np.ufunc, own: PerTrack, theirs: Array, came: Array | None) -> None:
+        theirs = theirs if came is None else np.where(came, theirs, own.blank)
+        own.values = self.averaging.links.merge(operation, own.grid, theirs).ravel()
 
     def _transition(self, values: Array, cells: Array | None, seconds: float) -> Transition:
         seconds = min(seconds, LONGEST_PREDICTION)

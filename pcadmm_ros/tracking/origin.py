@@ -20,7 +20,7 @@ def recenter(bank: Bank, prior: Belief, rows: Array, heard: Wire) -> Array:
     added to the positions that count from each origin.
     """
     origins, located = bank.origins, prior.located
-    moved = np.zeros_like(origins)
+    moved = np.zeros(origins.shape)
     if located.size and located.all() and np.abs(prior.position).max() <= GRID:
         return moved
     rows, has_origin, bank.origins = rows[sees_target(rows)], heard.has_origin, origins.copy()

@@ -80,7 +80,7 @@ class Associator(Part):
         super().__init__(bank, inbox)
 
     def assign(self, step: Step, rows: Array) -> Matches:
-        if not (seen := sees_target(rows)).all():
+        if len(rows) and not (seen := sees_target(rows)).all():
             rows = rows[seen]
         places = np.zeros(len(rows)) if self.settings.targets == 'one' else rows['target']
         return Matches(rows, places.astype(int), np.ones(len(rows)))

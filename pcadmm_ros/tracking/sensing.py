@@ -58,11 +58,9 @@ class Sensing:
         )
         return Evidence(found, cell[found.source], pair[found.source], matches.chance[found.source])
 
-    def costs(self, evidence: Evidence | None, trust: Array) -> Array:
+    def costs(self, evidence: Evidence, trust: Array) -> Array:
         """Return each pair's cost. `trust` is what the integrity makes of each reading."""
         bank, pairs = self._bank, len(self._rows) * len(self._bank.ids)
-        if evidence is None:
-            return np.zeros((pairs, bank.state.coefficients))
         constraints = evidence.constraints
         weights = (trust * evidence.chance)[:, None] * constraints.huber()
         if not constraints.slow.size:

@@ -70,12 +70,14 @@ class Tracker(Solver[Any]):
         """Whether this step's prediction rounds are on the predicted cost."""
         self._ahead = 0
         """Steps by which the cost has been predicted."""
+        self._in_our_terms: Array | None = None
+        """The `predicting` of rounds that need no restating, until any notes or the cost change."""
         self._integrity.watch()
         self._post_notes()
 
     def feed(self, rows: Array) -> None:
         """Queue screened measurements; each is used in the first step at or after its stamp."""
-        if self.inbox.put(rows):
+        if len(rows) and self.inbox.put(rows):
             self._integrity.watch()
             self._sensing = Sensing(self.bank, self.inbox)
 
@@ -114,7 +116,7 @@ class Tracker(Solver[Any]):
             self._sensing.restart(started)
             self._integrity.restart(started, evidence)
         weight = self._integrity.weigh(step, evidence)
-        self._correct(step, self._sensing.costs(evidence, weight))
+        self._correct(step, self._measured(evidence, weight))
         # A neighbor of the first release would take a predicted cost for the present one.
         self._early, self._ahead = self._wire.all_carry_z, 0
         self._post_notes()
@@ -138,7 +140,7 @@ class Tracker(Solver[Any]):
     def predict(self) -> None:
         if self._early and self._settings.prediction_rounds:
             self._predict(1)
-            self._ahead = 1
+            self._ahead, self._in_our_terms = 1, None
 
     def connect(self, links: Links) -> None:
         self._wire.connect(links, self.links)
@@ -151,13 +153,16 @@ class Tracker(Solver[Any]):
 
     def hear(self, notes: Array, heard: Array | None, age: Array) -> None:
         self._wire.hear(notes, heard, (self._step or 0) - age)
+        self._in_our_terms = None
 
     def restate(self, x: Array, s: Array, age: Array, predicting: Array) -> tuple[Array, Array]:
         """Sort the neighbors' records into our columns, about our origins and at our time."""
+        if predicting is self._in_our_terms:
+            return x, s
         wire, period = self._wire, self._settings.period
         x, s = wire.align(x, s, (self._step or 0) - age, age * period)
         values, flow, *_ = wire.read(x, s, self._t)
-        if (offsets := wire.offsets).any():
+        if shifted := (offsets := wire.offsets).any():
             offsets = np.broadcast_to(offsets, (*values.shape[:2], offsets.shape[2]))
             far = offsets.any(axis=2)
             for each in (values, flow) if flow.size else (values,):
@@ -170,6 +175,8 @@ class Tracker(Solver[Any]):
                 cells = self.bank.cells(self.links.owner)[which.ravel()]
                 moved = self.bank.forward(cells, values[which], flow[which], steps * period)
                 values[which], flow[which] = moved
+        elif not (shifted or self.exact_width):  # Records may come in any order, in every round.
+            self._in_our_terms = predicting
         return x, s
 
     def receive(self, x: Array, s: Array, heard: Array | None) -> None:
@@ -218,11 +225,17 @@ class Tracker(Solver[Any]):
         np.maximum.at(self.bank.measured_at.values, evidence.cell[sound], stamps)
         return share
 
-    def _correct(self, step: Step, costs: Array) -> None:
-        """Add N times each sensor's cost to its cell, so that the fleet's mean has their sum."""
+    def _measured(self, evidence: Evidence | None, weight: Array) -> Array:
+        """Return the sum of the sensors' costs in each cell."""
+        measured = np.zeros((self.bank.count * len(self.bank.ids), self.bank.width))
+        if evidence:
+            costs = self._sensing.costs(evidence, weight)
+            measured[:, : costs.shape[1]] = sum_by(self._sensing.cells, costs, len(measured))
+        return measured
+
+    def _correct(self, step: Step, measured: Array) -> None:
+        """Add N times what each cell has measured, so that the fleet's mean has the sum."""
         bank = self.bank
-        measured = np.zeros((len(step.replaced), bank.width))
-        measured[:, : costs.shape[1]] = sum_by(self._sensing.cells, costs, len(measured))
         measured = self.fleet_size.count.repeat(len(bank.ids))[:, None] * (measured + step.gained)
         replaced = step.replaced | ~step.prior.located
         self._agility.restart(replaced | step.unsettled | step.moved.any())
@@ -232,4 +245,4 @@ class Tracker(Solver[Any]):
         self._wire.post(self._early, self._initiator.moments, self._integrity.ballots)
         if claims := self._integrity.claims():
             self._wire.post_claims(claims)
-        self.notes = self._wire.notes
+        self.notes, self._in_our_terms = self._wire.notes, None

@@ -149,7 +149,7 @@ class Wire:
 
     def read(self, x: Array, s: Array, t: float) -> Records:
         """Undo `write`. The values and flows are views of x and s."""
-        return Records(x[:, None, :-1], s[:, None], x[:, -1:], x[:, :0], x[:, :0])
+        return Records(x[:, None, :-1], s[:, None], x[:, -1:])
 
     def came(self, x: Array, heard: Array | None, step: int) -> Array | None:
         """Mark the records that hold anything, unless all do."""
@@ -189,7 +189,7 @@ class ListWire(Wire):
         return ours, pulls
 
     def read(self, x: Array, s: Array, t: float) -> Records:
-        return Records(x[..., self.exact_width :], s, x[..., self._stamp], x[:, :0], x[:, :0])
+        return Records(x[..., self.exact_width :], s, x[..., self._stamp])
 
     def came(self, x: Array, heard: Array | None, step: int) -> Array | None:
         came = _came(x, heard)

@@ -34,7 +34,9 @@ def exchange(bank, links, rounds):
     far = np.lexsort((links.owner, links.peer))
     for _ in range(rounds):
         sent = bank.send()
-        theirs = type(sent)(*(each[far if each is sent.flow else links.peer] for each in sent))
+        theirs = type(sent)(
+            *(each[far if each is sent.flow else links.peer] for each in sent if each.size)
+        )
         bank.receive(theirs, None)
 
 

@@ -56,7 +56,8 @@ class Diagnosis:
     """In each call, `charges` marks the sensors to which each applies, the weightiest first."""
 
     def __init__(self, sensors: int) -> None:
-        self._cases: dict[int, Case] = defaultdict(Case)
+        self.cases: dict[int, Case] = defaultdict(Case)
+        """By sensor, for those that have ever been charged."""
         self._steps = np.zeros(sensors, int)
 
     def record(
@@ -65,7 +66,7 @@ class Diagnosis:
         self._steps[sensor] += 1
         suspect = reduce(np.logical_or, charges.values())
         for own in set(sensor[suspect[sensor]].tolist()):
-            case, mine = self._cases[own], np.flatnonzero(sensor == own)
+            case, mine = self.cases[own], np.flatnonzero(sensor == own)
             case.steps[next(charge for charge in charges if charges[charge][own])] += 1
             worst = mine[[constraints.sigmas[mine].max(axis=1).argmax()]]
             if constraints.sigmas[worst].max() > 2:
@@ -74,7 +75,7 @@ class Diagnosis:
     def now(self, sensor: int, charges: Mapping[Charge, Array]) -> str:
         """Return why a sensor is suspect at present, if it is."""
         charge = next((charge for charge in charges if charges[charge][sensor]), None)
-        return self._cases[sensor].reason(charge) if charge and sensor in self._cases else ''
+        return self.cases[sensor].reason(charge) if charge and sensor in self.cases else ''
 
     def lasting(self) -> dict[int, str]:
         """Return the reasons against those that were suspect for more than a moment."""
@@ -84,7 +85,7 @@ class Diagnosis:
                 case.steps.total(),
                 self._steps[sensor],
             )
-            for sensor, case in sorted(self._cases.items())
+            for sensor, case in sorted(self.cases.items())
             if is_lasting(case.steps.total(), self._steps[sensor])
         }
 

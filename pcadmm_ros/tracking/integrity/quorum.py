@@ -93,9 +93,8 @@ class Quorum(Integrity):
         return self._mirrors.claims
 
     def suspicion(self, robot: int) -> str:
-        charges = self._charges()
-        for pair in np.flatnonzero(self._robots == robot).tolist():
-            if reason := self._diagnosis.now(pair, charges):
+        for pair in sorted(pair for pair in self._diagnosis.cases if self._robots[pair] == robot):
+            if reason := self._diagnosis.now(pair, self._charges()):
                 return self._on(pair, reason)
         return ''
 
