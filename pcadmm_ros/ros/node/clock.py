@@ -18,7 +18,7 @@ UPTIME = getattr(time, 'CLOCK_BOOTTIME', time.CLOCK_MONOTONIC)
 
 
 class Clock:
-    longest_wait = 0.2
+    longest_wait = 0.5
     """Seconds, so that a signal or a leap of the clock is soon noticed."""
 
     def __init__(self) -> None:

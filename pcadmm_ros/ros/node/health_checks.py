@@ -40,6 +40,7 @@ class HealthChecks:
         self._agent = agent
         self._robot = robot
         self._row = row
+        self._recent = max(RECENT, 3 * agent.settings.period)
         self._discovery = discovery_advice()
         self._topic = lambda name: robot.node.resolve_topic_name(placement.packet_topic(name))
         self._counts: dict[str, tuple[int, float]] = {}
@@ -141,10 +142,6 @@ class HealthChecks:
             self._since.pop(key, None)
         return holds and abs(now - self._since.setdefault(key, now)) > 2 * self._recent
 
-    @property
-    def _recent(self) -> float:
-        return max(RECENT, 3 * self._agent.settings.period)
-
     def _refused(self) -> dict[str, int]:
         solver = self._agent.solver
         late = solver.refused[self._row] if isinstance(solver, Tracker) else {}
@@ -160,8 +157,8 @@ class HealthChecks:
     def _count_twins(self) -> int:
         """A second publisher may be the ghost of a killed process, so listen to what it sends."""
         robot = self._robot
-        self._checks += 1  # Graph queries are slow, so the robots of a large process take turns.
-        due = (self._checks + self._row) % (1 + len(self._agent.solver.members) // 10) == 0
+        self._checks += 1  # Graph queries are slow, so the robots take turns, every few checks.
+        due = (self._checks + self._row) % (3 + len(self._agent.solver.members) // 10) == 0
         if due and not self._own_topic and robot.node.count_publishers(robot.xz.topic_name) > 1:
             self._own_topic = Mailbox(robot.node, cdr.ARRAY, robot.packet_topic, robot.packet_qos)
         for data in self._own_topic or ():

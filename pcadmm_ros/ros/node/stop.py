@@ -7,6 +7,7 @@ the names of their nodes nor a view of the whole graph, which is slow to come on
 from __future__ import annotations
 
 import json
+import math
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
@@ -29,6 +30,7 @@ from pcadmm_ros.ros.requirements import is_ros_name
 REQUESTS, ANSWERS = '/pcadmm/stop', '/pcadmm/stopped'
 TEXT = 'std_msgs/msg/String'
 REPEAT = 0.1  # s
+LOOK = 0.04  # s at least between a robot's looks for requests, which spares one in every round.
 CALL_AFTER = 1.5  # s without an answer, after which a robot's parameter service is called too.
 NO_FOLLOWING = Parameter('follow', value=False)
 
@@ -43,8 +45,12 @@ class StopSwitch:
         self._robots, self._fleet = robots, fleet
         self._requests = Mailbox(robots[0].node, TEXT, REQUESTS, freshest(10))
         self._answers = publisher(robots[0].node, TEXT, ANSWERS, freshest(10))
+        self._looked_at = -math.inf
 
     def attend(self) -> None:
+        if time.monotonic() - self._looked_at < LOOK:
+            return
+        self._looked_at = time.monotonic()
         for fleet, names in _messages(self._requests):
             if fleet in ('', self._fleet):
                 meant = [robot for robot in self._robots if robot.name in names or not names]
