@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import heapq
+import os
+import threading
 import time
 from collections import deque
-from pathlib import Path
+from functools import cache
 
 from pcadmm_ros.network.pacing import RETRY, RISE
 
@@ -29,7 +30,7 @@ class CpuWait:
     @property
     def share(self) -> float:
         """The share of a period that such a wait takes, and 0 where that is not known."""
-        return heapq.nlargest(EPISODES, self._shares)[-1]
+        return sorted(self._shares)[-EPISODES]
 
     @property
     def starved(self) -> bool:
@@ -48,6 +49,12 @@ class CpuWait:
 
 def seconds_waited() -> float:
     try:
-        return 1e-9 * int(Path('/proc/thread-self/schedstat').read_text().split()[1])
+        return 1e-9 * int(os.pread(_statistics(threading.get_native_id()), 100, 0).split()[1])
     except OSError:
         return 0.0
+
+
+@cache
+def _statistics(thread: int) -> int:
+    """Open the calling thread's file only once, since opening costs more than reading."""
+    return os.open('/proc/thread-self/schedstat', os.O_RDONLY)

@@ -236,7 +236,8 @@ class Host(Task):
             self.agent.neighborhood.bar(localizing.group.barred())
             for robot in localizing.group.moved:
                 tracker.forget(robot)
-        rows['t'] = np.minimum(self._times.fleet(rows['t']), t)  # Rounding must not delay one.
+        if len(rows):
+            rows['t'] = np.minimum(self._times.fleet(rows['t']), t)  # Rounding must not delay one.
         return rows
 
     def _without_teammates(self, rows: Array, now: float, tracker: Tracker) -> Array:

@@ -42,12 +42,11 @@ _TEMPLATE[np.add.outer([_POSE_COVARIANCE, _TWIST_COVARIANCE], [14, 21, 28, 35])]
 def odometry_values(state: Array, covariance: Array, height: float) -> Array:
     """Lay out each estimate as the numbers of an Odometry."""
     size = state.shape[1] // 2
-    values, axes = _TEMPLATE[None].repeat(len(state), axis=0), np.arange(size)
-    block = (6 * axes[:, None] + axes).ravel()
+    values = _TEMPLATE[None].repeat(len(state), axis=0)
     values[:, 2] = height
-    values[:, axes], values[:, 43 + axes] = state[:, :size], state[:, size:]
-    values[:, _POSE_COVARIANCE + block] = covariance[:, :size, :size].reshape(-1, size * size)
-    values[:, _TWIST_COVARIANCE + block] = covariance[:, size:, size:].reshape(-1, size * size)
+    values[:, :size], values[:, 43 : 43 + size] = state[:, :size], state[:, size:]
+    for first, part in ((_POSE_COVARIANCE, slice(size)), (_TWIST_COVARIANCE, slice(size, None))):
+        values[:, first : first + 36].reshape(-1, 6, 6)[:, :size, :size] = covariance[:, part, part]
     return values
 
 

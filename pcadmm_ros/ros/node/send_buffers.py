@@ -29,19 +29,23 @@ FULL = 0.75
 """Above this it sends only cmd_vel. The rest is for that, and for DDS's own threads."""
 SIZE = 212_992  # Bytes to ask for, which Linux doubles. Its default net.core.wmem_max allows that.
 SEARCH_INTERVAL = 5.0  # s; DDS opens another socket when an interface comes up.
+STAYS_EMPTY = 0.001  # s; to fill an empty buffer to `FULL` in that time takes over 2 Gbit/s.
 
 
 class SendBuffers:
     def __init__(self) -> None:
         self._sizes: dict[int, int] = {}
         """By the file descriptor of each socket, which stays DDS's own."""
-        self._searched_at = -math.inf
+        self._searched_at = self._empty_at = -math.inf
         self._queued = array('i', [0])
 
     def fill(self) -> float:
         """Return the share of the fullest buffer that is in use."""
-        if time.monotonic() - self._searched_at > SEARCH_INTERVAL:
-            self._searched_at, self._sizes = time.monotonic(), _enlarge_udp_sockets()
+        now = time.monotonic()
+        if now - self._empty_at < STAYS_EMPTY:
+            return 0.0
+        if now - self._searched_at > SEARCH_INTERVAL:
+            self._searched_at, self._sizes = now, _enlarge_udp_sockets()
         fullest = 0.0
         for descriptor, size in self._sizes.items():
             try:
@@ -49,6 +53,8 @@ class SendBuffers:
             except OSError:  # DDS has closed it.
                 continue
             fullest = max(fullest, self._queued[0] / size)
+        if not fullest:
+            self._empty_at = now
         return fullest
 
 

@@ -80,10 +80,12 @@ def publisher(node: Node, kind: str, topic: str, qos: QoSProfile = OUTPUT) -> An
     made = node.create_publisher(message_class(kind), topic, qos, callback_group=_Unattended())
     if topic != 'cmd_vel':
         limit = CROWDED if kind.startswith('visualization_msgs/') else FULL
-        made.publish = partial(_publish_if_room, made.publish, limit)
+        made.publish = partial(_publish_if_room, made.publish, made.handle.publish_raw, limit)
     return made
 
 
-def _publish_if_room(publish: Callable[[Any], None], limit: float, message: Any) -> None:
+def _publish_if_room(
+    publish: Callable[[Any], None], publish_raw: Callable[[bytes], None], limit: float, message: Any
+) -> None:
     if BUFFERS.fill() < limit:
-        publish(message)
+        (publish_raw if isinstance(message, bytes) else publish)(message)
