@@ -16,7 +16,7 @@ from pcadmm_ros.ros.arguments import Placement
 from pcadmm_ros.ros.node.beacons import Beacons
 from pcadmm_ros.ros.node.robot import Robot
 from pcadmm_ros.ros.node.send_buffers import BUFFERS, CROWDED
-from pcadmm_ros.ros.node.topics import Mailbox
+from pcadmm_ros.ros.node.topics import Mailbox, freshest
 
 
 class Transport:
@@ -28,7 +28,10 @@ class Transport:
         self._handed = {robot.index for robot in robots} if settings.intra_process else set()
         self._listeners: dict[int, list[Peer]] = defaultdict(list)
         self._mailboxes: dict[Peer, list[Mailbox]] = {}
-        """That of each robot which listens; with `intra_process`, only of the first."""
+        """That of each robot which listens; with `intra_process`, only of the first.
+
+        DDS hands the same packets to all of a process's subscriptions, so only the first is read.
+        The others keep just the newest, and show in the ROS graph who listens to whom."""
         self._by_index = {robot.index: robot for robot in robots}
         for peer in agent.neighborhood.peers:
             if peer.sender in self._handed:
@@ -111,25 +114,22 @@ class Transport:
         for peer in peers:
             if peer not in self._mailboxes and peer.sender not in self._handed:
                 topic = self._placement.packet_topic(self._agent.settings.robots[peer.sender])
-                robots = [self._by_index[index] for index in sorted(peer.listeners)]
-                self._mailboxes[peer] = [
-                    Mailbox(robot.node, cdr.ARRAY, topic, robot.packet_qos)
-                    for robot in robots[: 1 if self._handed else None]
+                first, *others = (self._by_index[index] for index in sorted(peer.listeners))
+                self._mailboxes[peer] = own = [
+                    Mailbox(first.node, cdr.ARRAY, topic, first.packet_qos)
                 ]
+                if not self._handed:
+                    own += [Mailbox(robot.node, cdr.ARRAY, topic, freshest(1)) for robot in others]
 
     def _take(self, now: float, everything: bool) -> None:
         accept = self._channel.send if self._channel else self._agent.deliver
         turn = math.inf if everything else self._agent.turn
         patient = not everything and not self._channel and now < self._agent.wake_at
-        for peer, (first, *others) in self._mailboxes.items():
+        for peer, own in self._mailboxes.items():
             budget = self._depth
-            while budget and peer.newest < turn and (data := first.take()) is not None:
+            while budget and peer.newest < turn and (data := own[0].take()) is not None:
                 accept(peer, cdr.read_array(data), now)
                 budget -= 1
-                for mailbox in others:  # They have the same, unless one has lost a packet.
-                    while (copy := mailbox.take()) != data and copy is not None and budget:
-                        budget -= 1
-                        accept(peer, cdr.read_array(copy), now)
             if patient and peer.live and peer.newest < turn:
                 break  # The round must wait for this one anyway.
         if self._channel:
