@@ -6,6 +6,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Generic, TypeVar
 
+import numpy as np
+
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.core.links import Links
 
@@ -68,6 +70,19 @@ class Solver(ABC, Generic[Answer]):
 
     def hear(self, notes: Array, heard: Array | None, age: Array) -> None:
         """Take the notes from each link's far end, which are `age` steps old."""
+
+    def news(self) -> Array:
+        """Return how much each robot has learned since it last sent, in nats; NaN if not known.
+
+        A driver asks only while the channel cannot carry every round.
+        """
+        return np.full(len(self.members), np.nan)
+
+    def told(self, rows: Array) -> None:
+        """Note that the robots of these rows have sent, while they leave rounds out."""
+
+    def slow_down(self, pace: Sequence[float]) -> None:
+        """Be told each robot's packets a step from now on; infinite unless it has backed off."""
 
     def restate(self, x: Array, s: Array, age: Array, predicting: Array) -> tuple[Array, Array]:
         """Like `translate`, for a method that must know which rows are of prediction rounds.

@@ -17,6 +17,7 @@ from pcadmm_ros.network.pacing import Pace
 from pcadmm_ros.network.packet import BadPacketError, Packet, stack
 from pcadmm_ros.network.peer import Peer
 from pcadmm_ros.network.records import make_codec
+from pcadmm_ros.network.sender import Sender
 from pcadmm_ros.settings import Settings
 
 BUSY = 0.9  # The share of a step over which the rounds' deadlines are spread.
@@ -25,8 +26,9 @@ UNNOTICED = 0.1  # Of a period; `Pace` takes a larger move of a neighbor's time 
 
 class Output(NamedTuple):
     packets: Sequence[bytes] = ()
-    """One for each member, to all of its neighbors; none in a round that is not sent. Where they
-    come in parts, as many again follow for each further part, empty for a member that has none."""
+    """One for each member, to all of its neighbors; none in a round that no member sends. Where
+    they come in parts, as many again follow for each further part. A member that has no such part,
+    or that leaves this round out, has an empty one."""
     step: int | None = None
     """Set where this step's `Agent.answer` has just become ready."""
 
@@ -54,7 +56,9 @@ class Agent(Generic[Answer]):
         self.codec = make_codec(settings, solver)
         self.neighborhood = Neighborhood(solver.members, neighbors, settings, self.codec, pooled)
         self.deliver = self.neighborhood.deliver
-        self.pace = Pace(settings.rounds, settings.period)
+        self._pooled = pooled
+        self.senders = self._make_senders()
+        """The sending side of each member, or one for all if they are `pooled`."""
         self.answer: Answer | None = None
         self.step: int | None = None
         self.rounds_done = 0
@@ -72,6 +76,14 @@ class Agent(Generic[Answer]):
         self._completed = 0
         self._notes: list[bytes] = []
         self._index_links()
+
+    @property
+    def pace(self) -> Pace:
+        """That of the first member."""
+        return self.senders[0].pace
+
+    def pace_of(self, row: int) -> Pace:
+        return self.senders[0 if self._pooled else row].pace
 
     @property
     def busy(self) -> bool:
@@ -105,6 +117,9 @@ class Agent(Generic[Answer]):
         if not self.busy or (now < self.wake_at and self.awaited()):
             return None
         self._receive()
+        for sender in self.senders:
+            if sender.pace.on_trial:
+                sender.pace.end_round(sender.peers, self.turn)
         self._round += 1
         return self._continue(now)
 
@@ -153,7 +168,10 @@ class Agent(Generic[Answer]):
         self._slot = BUSY * (self._end - now) / self._rounds
         self._round = 0
         self.neighborhood.begin_step(step, now)
-        self.pace.begin_step(self.neighborhood.peers)
+        for sender in self.senders:
+            sender.pace.begin_step(sender.peers)
+        paces = [each.pace.rate if each.pace.reason else math.inf for each in self.senders]
+        self.solver.slow_down(paces * len(self.solver.members) if self._pooled else paces)
         self._connect()
         # The answer waits for a step's first packets where slow links bring them within the step.
         due = [now + max(peer.lag, 0) % period + self._slot for peer in self.neighborhood.live]
@@ -168,8 +186,7 @@ class Agent(Generic[Answer]):
         corrected = self._round == self.settings.correction_rounds
         if corrected:
             self._conclude()
-        sends = self.busy and self.pace.sends(self._round)
-        return Output(self._send(now) if sends else (), self.step if corrected else None)
+        return Output(self._send(now) if self.busy else (), self.step if corrected else None)
 
     def _conclude(self) -> None:
         self.answer = self.solver.answer()
@@ -188,11 +205,17 @@ class Agent(Generic[Answer]):
     def _reset(self) -> None:
         self.solver = self._make_solver()
         self.neighborhood.forget()
-        self.pace = Pace(self._rounds, self.settings.period)
+        self.senders = self._make_senders()
         self._session += 1
         self.step = self.answer = None
         self._round = self._rounds
         self._end = self._reset_before = -math.inf
+
+    def _make_senders(self) -> list[Sender]:
+        neighborhood, settings = self.neighborhood, self.settings
+        if self._pooled:
+            return [Sender(range(len(neighborhood.of)), neighborhood.peers, settings)]
+        return [Sender([row], peers, settings) for row, peers in enumerate(neighborhood.of)]
 
     def _connect(self) -> None:
         if self.neighborhood.changed:
@@ -206,14 +229,28 @@ class Agent(Generic[Answer]):
 
     def _send(self, now: float) -> list[bytes]:
         solver, neighborhood, turn = self.solver, self.neighborhood, self.turn
+        if not (senders := self._choose(turn)):
+            return []
         bodies = self.codec.bodies(*solver.send(), self._notes, solver.links)
-        write, common = self.codec.write, (self._session, turn, self.pace.count, now)
-        echoes = [neighborhood.echo(row, turn, now) for row in range(len(solver.members))]
-        return [
-            write(robot, *common, neighborhood.positions[row], echoes[row], body) if body else b''
-            for part in zip_longest(*bodies)
-            for row, (robot, body) in enumerate(zip(solver.members, part, strict=True))
-        ]
+        write, packets = self.codec.write, [list[bytes]()] * len(bodies)
+        for sender in senders:
+            pace, gap = sender.stated
+            for row in sender.rows:
+                head = solver.members[row], self._session, turn, pace, now
+                rest = neighborhood.positions[row], neighborhood.echo(row, turn, now)
+                packets[row] = [write(*head, *rest, body, gap) for body in bodies[row]]
+        return [packet for part in zip_longest(*packets, fillvalue=b'') for packet in part]
+
+    def _choose(self, turn: int) -> list[Sender]:
+        """Return those that send in this turn."""
+        if any(sender.needs_news for sender in self.senders):
+            news = self.solver.news().tolist()
+            chosen = [s for s in self.senders if s.sends(turn, max(news[row] for row in s.rows))]
+        else:
+            chosen = [sender for sender in self.senders if sender.sends(turn, math.nan)]
+        if sparing := [row for sender in chosen if not sender.pace.full for row in sender.rows]:
+            self.solver.told(np.array(sparing))
+        return chosen
 
     def _receive(self) -> None:
         self._connect()

@@ -56,11 +56,11 @@ def link_problems(
     names, peers = agent.settings.robots, agent.neighborhood.of[row]
     recent = now - max(RECENT, 3 * agent.settings.period)
     radio = agent.settings.topology == 'radio'
-    if agent.pace.reason:
+    if (pace := agent.pace_of(row)).reason:
         yield Problem(
             'pace',
-            f'sends {agent.pace.count} of {agent.settings.rounds} rounds a step, as '
-            f'{agent.pace.reason}; a sparser topology or a faster channel would carry more',
+            f'sends {pace.shown} of {agent.settings.rounds} rounds a step, as '
+            f'{pace.reason}; a sparser topology or a faster channel would carry more',
         )
     if settled and peers and all(peer.session is None and not peer.refused for peer in peers):
         topics = ', '.join(topic(names[peer.sender]) for peer in peers[:8])

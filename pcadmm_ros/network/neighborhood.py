@@ -99,7 +99,7 @@ class Neighborhood:
         if self.proximity:
             self._choose(self.proximity, now)
         for peer in self.peers:
-            if peer.live and now - peer.heard_at > self.patience.silence:
+            if peer.live and now - peer.heard_at > peer.silence:
                 peer.drop()
                 self.changed = True
         if step // WINDOW != self._window:

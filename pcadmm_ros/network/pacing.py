@@ -1,23 +1,32 @@
-"""How many of a step's rounds a robot sends. It backs off while packets queue for the channel."""
+"""How many packets a robot may send in a step. It backs off while packets queue for the channel.
+
+This is delay-based congestion control. Waits are in periods, and rates in packets a step. The
+constants were chosen on simulated fleets of 4 to 100 robots, with seeds 0 and 1.
+"""
 
 from __future__ import annotations
 
 import math
 from collections import deque
 from collections.abc import Sequence
-from itertools import pairwise
-from statistics import fmean, median
 
-from pcadmm_ros.network.peer import CREEP, Peer
+from pcadmm_ros.network.packet import LEAST_PACE
+from pcadmm_ros.network.peer import Peer
+from pcadmm_ros.network.queueing import BLOCK, JAM, MEMORY, Queue
 
-QUEUE = 0.2  # Of a period; packets that wait this much longer than they used to are in a queue.
-RISE = 0.15  # Of a period; a step's last packet may take this much longer than its first.
-IDLE = 0.02  # Of a period; where no packets wait longer than this, the channel has room to spare.
-SPAN = 0.7  # The share of a step's rounds over which a few packets are spread.
-HEAVY_LOSS = 0.3
-SETTLE = 3  # Steps until the neighbors' packets show what a change has done.
-BLOCK = 5  # Steps over which a slow change shows.
-RETRY = 30  # Steps from backing off to trying more again.
+PLAIN_CHANNEL = 500
+"""How many packets a second, each to three neighbors, fit on 2.4 GHz Wi-Fi with an access point."""
+LEAST_START = 0.5
+"""A start at a lower rate would leave gaps that the neighbors have not been told to expect."""
+TARGET = 0.05
+"""A robot that has backed off keeps the mean wait below this, beyond its links' own jitter."""
+SMOOTHING, LEARNING, UNLEARNING = 0.3, 0.05, 0.01
+"""The weight of a step in the running mean of the wait, and in that of the jitter at the floor and
+above it."""
+GAIN, CALM = 0.2, 100
+"""The rate's logarithm rises in each calm step, by this much once so many have been counted."""
+EASING, SETBACK = 0.1, 0.2
+"""In a step with too long a wait it falls by the first, and that count loses the second share."""
 
 CONGESTED = 'packets queue for the channel'
 NEIGHBOR = 'a neighbor sends fewer'
@@ -25,94 +34,112 @@ CLEARING = 'the channel has been congested, and it is trying more'
 
 
 class Pace:
-    """A long delay alone is no congestion. One that grows as more is sent is.
+    """The rate of one radio.
 
-    A queue that outlasts a step cuts the count to half of what gets through. Below the most, it
-    is halved while there is any queue or the packets of a step delay each other, and otherwise
-    rises by one: slowly, or in every step while no packet waits at all. It stays within one of the
-    neighbors', since a robot sees their queues and not its own.
+    A robot starts at its share of a plain channel, and doubles that while no queue forms. An
+    overload cuts the rate to half of what gets through. From then on the rate follows the mean
+    wait, until it is back at all the rounds. Jitter looks like waiting too, so only a jam takes the
+    rate below a floor, which is one packet a step in all but large fleets.
     """
 
-    def __init__(self, rounds: int, period: float) -> None:
-        self.count = self._most = rounds
+    def __init__(self, rounds: int, period: float, radios: int = 1, neighbors: int = 3) -> None:
+        """The fleet's `radios` may all be on one channel, each with this many `neighbors`."""
+        share = PLAIN_CHANNEL * period / radios
+        self.rate = self._most = float(rounds)
+        self.full = True
+        """Whether every round is sent."""
         self.reason = ''
-        """Why the count is below the most."""
-        self._period = period
-        self._sent: set[int] = set()
-        self._ceiling = rounds
-        """The count at which the last congestion began."""
-        self._queues: deque[float] = deque(maxlen=3 * BLOCK)
-        self._queue = self._growth = self._rise = 0.0
-        self._idle = 0
-        """For how many steps the channel has been."""
-        self._since_change = self._since_cut = math.inf
+        """Why not every round is sent. It is empty too while the robot is only starting."""
+        self.first = min(max(3 * share / max(neighbors, 1), LEAST_START), rounds)
+        """The rate at which it starts, unless the channel turns out to be free."""
+        self.on_trial = self.first < rounds
+        """Whether it has yet to share a whole step with a neighbor; see `end_round`."""
+        self._trial_begun = False
+        self.queue = Queue(period)
+        self._floor = min(max(share / 2, LEAST_PACE), 1)
+        self._rates: deque[float] = deque([self.first], MEMORY)
+        self._wait = self._jitter = self._calm = 0.0
 
-    def sends(self, round_: int) -> bool:
-        return self.count == self._most or round_ in self._sent
+    @property
+    def count(self) -> int:
+        """The rate in whole packets, which is all that earlier releases know."""
+        return max(int(self.rate), 1)
+
+    @property
+    def shown(self) -> str:
+        """The rate as a user reads it."""
+        return str(self.count) if self.rate >= 1 else f'{self.rate:.1f}'
+
+    @property
+    def stated(self) -> float:
+        """The rate that its packets state. Neighbors keep near that, so it hides a gentle start."""
+        return self.rate if self.reason else self._most
+
+    def end_round(self, peers: Sequence[Peer], turn: int) -> None:
+        """While on trial, go on sending every round only if the neighbors' packets keep up.
+
+        So a free link loses no round to the gentle start, and a crowded one gets just one.
+        """
+        live = [peer for peer in peers if peer.live]
+        self._trial_begun |= bool(live) and turn % self._most == 0
+        if any(peer.newest < turn for peer in live):
+            self._set(self.first, '')
 
     def begin_step(self, peers: Sequence[Peer]) -> None:
-        queues = [queue for peer in peers if (queue := peer.queueing()) is not None]
-        rises = [rise for peer in peers if (rise := peer.rise()) is not None]
-        if rises:
-            self._rise += 0.5 * (fmean(rises) / self._period - self._rise)
-        queue = median(queues) / self._period if queues else self._queue
-        growth, self._growth, self._queue = self._growth, queue - self._queue, queue
-        self._since_change += 1
-        self._since_cut += 1
-        live = [peer for peer in peers if peer.live]
-        self._queues.append(queue)
-        if self.count == 1 and queues and self._still():
+        self.on_trial &= not self._trial_begun
+        self._rates.append(self.first if self.on_trial else self.rate)
+        queue, live = self.queue, [peer for peer in peers if peer.live]
+        queue.watch(peers, live)
+        if self.reason and queue.still:
+            self._wait, self._calm = 0.0, CALM
             for peer in peers:
                 peer.accept_delay()
-        waited = max(map(abs, queues + rises), default=math.inf)
-        self._idle = (self._idle + 1) * (waited < IDLE * self._period)
-        growing = min(growth, self._growth) > RISE / 2 or self._rise > RISE
-        if queues and queue > QUEUE and (growing or self._creeping() or _lossy(live)):
-            carried = 1 - min(max(self._growth, 0), 1)  # The share of what is sent.
-            self._change(int(self.count * carried / 2), CONGESTED)
-        elif self.count < self._most and self._idle >= BLOCK:
-            self._change(self.count + 1, CLEARING)
-        elif self.count < self._most and self._since_change >= SETTLE:
-            if self._rise > RISE or queue > QUEUE:
-                self._change((self.count - 1) // 2, CONGESTED)
-            elif self._since_cut >= RETRY and self._since_change >= self._patience():
-                self._change(self.count + 1, CLEARING)
+        starting = not self.full and not self.reason
+        if queue.overloaded or (starting and queue.length > JAM):
+            self._cut(in_time=bool(live))
+        elif self.reason:
+            self._follow()
+        elif starting and queue.absent and self._rates[-2] == self.rate:
+            self._set(2 * self.rate, '')  # The rate has lasted long enough for a queue to show.
+        # A robot whose own packets queue learns of that only by its neighbors' backing off.
         slowest = min((peer.pace for peer in live), default=self._most)
-        if self.count > slowest + 1:
-            self._change(slowest + 1, NEIGHBOR)
+        if self.rate > (most := slowest + min(slowest / 2, 1)):
+            self._set(most, NEIGHBOR)
 
-    def _patience(self) -> int:
-        """Each try that fails costs a queue, so go slowly where the last one did."""
-        return (
-            RETRY
-            if abs(self.count + 1 - self._ceiling) <= 1 < self._most - self.count - 1
-            else BLOCK
-        )
+    def _cut(self, in_time: bool) -> None:
+        """Go to half of what gets through, which is nothing unless some packets are `in_time`."""
+        queue = self.queue
+        # These packets show what the rate of their time did, and it may have been cut since.
+        then = max(list(self._rates)[-round(2 * queue.length) - BLOCK :])
+        carried = then * (1 - min(max(queue.growth, 0), 0.9)) * in_time
+        rate = max(carried / 2, LEAST_PACE if queue.jammed else self._floor)
+        if rate < self.rate:
+            self._jitter = self._calm = 0.0
+        self._set(min(rate, self.rate), CONGESTED)
 
-    def _still(self) -> bool:
-        """No queue stands quite still, so such a delay is the link's own."""
-        recent = list(self._queues)[-BLOCK:]
-        changes = [later - (1 - CREEP) * sooner for sooner, later in pairwise(recent)]
-        return sum(map(abs, changes)) < IDLE / 2
+    def _follow(self) -> None:
+        """As in CUBIC (RFC 9438), rise slowly at first and then ever faster, until packets wait."""
+        if self.queue.draining:  # The last cut was enough, and leaves room to rise afterward.
+            self._wait, self._calm = 0.0, CALM / 2
+            return
+        if self.queue.jammed:
+            return
+        bearable = TARGET + 2 * self._jitter
+        if (wait := self.queue.mean_wait) is not None:  # The cap keeps one spike from counting.
+            self._wait += SMOOTHING * (min(wait, 3 * bearable) - self._wait)
+        if self.rate <= self._floor:  # So little can hardly be the cause of the wait.
+            self._jitter += LEARNING * (self._wait - self._jitter)
+        elif self._wait < self._jitter:
+            self._jitter += UNLEARNING * (self._wait - self._jitter)
+        if self._wait > bearable:
+            change, self._calm = -EASING, (1 - SETBACK) * self._calm
+        else:
+            self._calm = min(self._calm + 1, CALM)
+            change = GAIN * (self._calm / CALM) ** 2
+        rate = max(self.rate * math.exp(change), min(self.rate, self._floor))
+        self._set(rate, CLEARING if self._calm > CALM / 2 else CONGESTED)
 
-    def _creeping(self) -> bool:
-        """On a channel that is only just too full, the queue grows slowly."""
-        queues = list(self._queues)
-        blocks = [queues[start : start + BLOCK] for start in range(0, 3 * BLOCK, BLOCK)]
-        return all(
-            later and min(later) > median(sooner) + RISE / 4 for sooner, later in pairwise(blocks)
-        )
-
-    def _change(self, count: int, reason: str) -> None:
-        if reason == CONGESTED and self._since_cut >= RETRY:
-            self._ceiling = self.count
-        self.count, self._since_change, self._rise = max(count, 1), 0, 0.0
-        self.reason = reason if self.count < self._most else ''
-        if reason == CONGESTED:
-            self._since_cut = 0
-        span = max(self.count, SPAN * self._most)
-        self._sent = {int(index * span / self.count + 0.5) for index in range(self.count)}
-
-
-def _lossy(live: Sequence[Peer]) -> bool:
-    return not live or fmean(peer.loss for peer in live) > HEAVY_LOSS
+    def _set(self, rate: float, reason: str) -> None:
+        self.rate = min(rate, self._most)
+        self.full, self.on_trial = self.rate == self._most, False
+        self.reason = '' if self.full else reason

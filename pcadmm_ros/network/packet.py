@@ -15,6 +15,7 @@ from pcadmm_ros.core.links import Links
 from pcadmm_ros.settings import Settings
 
 UNKNOWN = 1e30  # Stands for a position or a lag that the sender does not know.
+LEAST_PACE = 0.1  # Packets a step.
 NO_ONE, RANK = -1, -2  # In place of a robot in an echo. Earlier releases ignore both.
 
 # A float64's top byte shows whether it is below 2¹⁹³ ≈ 1e58, and so neither NaN nor infinite.
@@ -23,6 +24,9 @@ _SOUND_TOP_BYTES = bytes(top for top in range(256) if top & 0x7F < 0x4C)
 _SEAL = struct.Struct('<2d')  # Version, checksum of all that follows.
 _HEADER = struct.Struct('<11d')
 BODY = _SEAL.size + _HEADER.size
+# The round's fraction is the share of a step's rounds that the sender leaves out. As a number of
+# rounds, that has the pace in 256ths, and below those the gap, which earlier releases round off.
+_PACE_UNITS, _GAP_UNITS = 1 << 8, 1 << 14
 
 
 class BadPacketError(ValueError):
@@ -38,8 +42,10 @@ class Packet(NamedTuple):
     step: int
     turn: int
     """Rounds since time 0: step × rounds in a step + round."""
-    pace: int
-    """How many of this step's rounds the sender sends."""
+    pace: float
+    """How many packets the sender allows itself in a step."""
+    gap: int
+    """Rounds since its last packet. It is 0 at the full pace, and from earlier releases."""
     sent: float
     position: tuple[float, float]
     echo: tuple[float, float]
@@ -128,15 +134,16 @@ class Codec:
         sender: int,
         session: float,
         turn: int,
-        pace: int,
+        pace: float,
         sent: float,
         position: Sequence[float],
         echo: Sequence[float],
         body: Sequence[Any],
+        gap: int = 0,
     ) -> bytes:
         step, whole = divmod(turn, self._rounds)
-        # The first release drops the fraction.
-        round_ = whole + (self._rounds - pace) / self._rounds
+        left_out = int((self._rounds - pace) * _PACE_UNITS) + min(gap, _GAP_UNITS - 1) / _GAP_UNITS
+        round_ = whole + left_out / _PACE_UNITS / self._rounds
         header = _HEADER.pack(
             self._signature, self._period, sender, session, step, round_, sent, *position, *echo
         )
@@ -172,13 +179,17 @@ class Codec:
         body = self._body(data, expected)
         if not (0 <= round_ < self._rounds and -1 < sent / period - step < 2):
             raise BadPacketError('of an impossible round')
-        whole = int(round_)
+        whole, left_out, gap = int(round_), 0, 0
+        if whole != round_:
+            units = round((round_ - whole) * self._rounds * _PACE_UNITS * _GAP_UNITS)
+            left_out, gap = divmod(units, _GAP_UNITS)
         return Packet(
             expected,
             session,
             int(step),
             int(step) * self._rounds + whole,
-            self._rounds if whole == round_ else max(round(self._rounds * (1 - round_ % 1)), 1),
+            max(self._rounds - left_out / _PACE_UNITS, LEAST_PACE),
+            gap,
             sent,
             (x, y) if abs(x) < UNKNOWN else (math.nan, math.nan),
             (echoed, lag),

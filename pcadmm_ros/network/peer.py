@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from pcadmm_ros.network.packet import RANK, UNKNOWN, Packet, tells_rank
+from pcadmm_ros.network.packet import LEAST_PACE, RANK, UNKNOWN, Packet, tells_rank
 
 CLOCK = 'from a clock that is too far off'
 LATE = 'too late'
@@ -17,6 +17,13 @@ CREEP = 0.01  # The share of a lasting queue that each step takes to be the link
 FIXED = 1_000_000  # The rank of a time that cannot move, such as that of an earlier release.
 ROUND_TRIPS = 3  # That pass before the bounds of a link are believed.
 SESSIONS = 16  # How many new sessions of a robot may be missed, and the next still known as its.
+QUIET = 2.0  # A robot with little to tell may wait this many times as long as its pace says.
+MISSED = 5  # So many packets of such a robot must be lost in a row before it is taken for dead.
+
+
+def longest_gap(pace: float) -> float:
+    """Return the most steps that a robot lets pass after a packet which states this pace."""
+    return min(QUIET / pace, 1 / LEAST_PACE)
 
 
 @dataclass(frozen=True)
@@ -30,11 +37,12 @@ class Patience:
     """After this much silence, another session is a restart and not a second robot."""
     sampling: float
     """How long a link is listened to before its least lag says something of the clocks."""
+    period: float = 0.0
 
     @classmethod
     def at(cls, period: float) -> Patience:
         silence, delay, offset = max(0.6, 3 * period), max(1.5, 5 * period), max(0.25, period)
-        return cls(silence, delay, offset, 1.5 * period, max(0.25, 1.5 * period))
+        return cls(silence, delay, offset, 1.5 * period, max(0.25, 1.5 * period), period)
 
 
 class Peer:
@@ -71,12 +79,13 @@ class Peer:
         self._used = -math.inf
         self._queue: dict[int, Packet] = {}
         self._count, self._counted_from = 0.0, math.nan
-        self.pace = self._rounds
-        """How many rounds it sends in a step."""
-        self._least_lag = self._step_lag = math.inf
-        self._burst = (0, math.nan, math.nan)
-        """The sender's newest step, and the lags of its first and last packets."""
-        self._rise: float | None = None
+        self.pace: float = self._rounds
+        """How many packets it allows itself in a step."""
+        self._tells_gaps = False
+        self._gap = 0.0
+        """The most seconds that it lets pass between packets, where its pace says so."""
+        self._least_lag = self._last_lag = math.inf
+        self._lags: list[float] = []
         self.lag = UNKNOWN
         """The least that its recent packets took by the two clocks: delay less offset."""
         self._window_lag = self._their_lag = UNKNOWN
@@ -84,6 +93,16 @@ class Peer:
         """When the first and the last of an unbroken run of packets came, used or not."""
         self.rank: int | None = None
         """Of its time; see `Timekeeper`."""
+
+    @property
+    def expects_every_step(self) -> bool:
+        """Whether it may be of an earlier release, which takes a step with no packet for loss."""
+        return self.live and self.session is not None and not self._tells_gaps
+
+    @property
+    def silence(self) -> float:
+        """For how long it may go unheard before it is taken for dead."""
+        return max(self._patience.silence, MISSED * self._gap)
 
     @property
     def offset(self) -> float | None:
@@ -96,7 +115,7 @@ class Peer:
 
     def lag_at(self, now: float) -> float:
         """Return `lag`, unless the sender has been silent, and so may have another time by now."""
-        return self.lag if now - self._timed_at <= self._patience.silence else UNKNOWN
+        return self.lag if now - self._timed_at <= self.silence else UNKNOWN
 
     def is_new(self, t: float) -> bool:
         """Tell whether by time t the two ends had not yet had long enough to agree on the time."""
@@ -124,9 +143,9 @@ class Peer:
         self.lag += seconds  # `UNKNOWN` is so large that it stays as it is.
         self._window_lag += seconds
         self._least_lag += seconds
-        self._step_lag += seconds
+        self._last_lag += seconds
+        self._lags = [lag + seconds for lag in self._lags]
         self._their_lag -= seconds
-        self._burst = (self._burst[0], self._burst[1] + seconds, self._burst[2] + seconds)
 
     def offer(self, packet: Packet, now: float) -> bool:
         """Queue a packet if it can be used."""
@@ -136,19 +155,23 @@ class Peer:
                 # A robot counts its session up when it moves its time.
                 moves = packet.session - self.session
                 same = abs(moves) <= SESSIONS and self.rank not in (None, FIXED)
-                if now - self.heard_at < patience.handover and not same:
+                if now - self.heard_at < patience.handover + self._gap and not same:
                     return self.refuse(TWIN, now)
                 if same and moves < 0 and self.lag_at(now) != UNKNOWN:
                     return False
                 self.forget()
             self.session = packet.session
         lag = self._time(packet, now)
-        if lag < -patience.offset or (
-            self._their_lag != UNKNOWN and abs(self._their_lag - self.lag) > 2 * patience.offset
-        ):
+        echoed = self._their_lag != UNKNOWN
+        # A round trip does not depend on the clocks, so a long one is that of a jam.
+        jammed = echoed and min(lag, lag + self._their_lag) > patience.delay
+        apart = echoed and abs(self._their_lag - self.lag) > 2 * patience.offset
+        if lag < -patience.offset or (apart and not jammed):
             return self.refuse(CLOCK, now)
-        if lag < self._step_lag:
-            self._step_lag = lag
+        # A late packet of a robot that has never been in time may only be of another clock.
+        timed = jammed or lag <= patience.delay or self.heard_at > -math.inf
+        if timed and len(self._lags) < MAX_QUEUE:
+            self._lags.append(lag)
         if lag > patience.delay:
             return self.refuse(LATE, now)
         self.heard_at = now
@@ -163,18 +186,16 @@ class Peer:
         else:
             return True
         if packet.last:
-            self._count += self._rounds / packet.pace
+            self._count += packet.gap or self._rounds / packet.pace
             if turn > self.newest:
                 self.newest, self.pace = turn, packet.pace
-                step, earliest, last = self._burst
-                if packet.step != step:
-                    self._rise, earliest = None if math.isnan(earliest) else last - earliest, lag
-                self._burst = packet.step, earliest, lag
+                self._tells_gaps |= packet.gap > 0
+                self._gap = packet.gap and longest_gap(packet.pace) * patience.period
         return True
 
     def _time(self, packet: Packet, now: float) -> float:
         """Take what a packet says of the two times, and return its lag."""
-        if now - self._timed_at > self._patience.silence:
+        if now - self._timed_at > self.silence:
             self._timed_from = now
         self._timed_at, lag = now, now - packet.sent
         if lag < self._window_lag:
@@ -188,23 +209,22 @@ class Peer:
             self.rank = FIXED
         return lag
 
-    def queueing(self) -> float | None:
-        """Return by how much every packet since the last call took longer than the link needs."""
-        lag, self._step_lag = self._step_lag, math.inf
-        if lag == math.inf:
+    def queueing(self) -> tuple[float, float] | None:
+        """Return the least and the mean wait of its packets since the last call, if that is known.
+
+        A packet's wait is how much longer it took than the link needs.
+        """
+        lags, self._lags = self._lags, []
+        if not lags:
             return None
+        lag, known = min(lags), self._least_lag < math.inf
         least = min(self._least_lag, lag, self._patience.delay / 2)
-        self._least_lag = least + CREEP * (lag - least)
-        return lag - least
+        self._least_lag, self._last_lag = least + CREEP * (lag - least), lag
+        return (lag - least, sum(lags) / len(lags) - least) if known else None
 
     def accept_delay(self) -> None:
-        """Take the delay of its next packets to be the link's own."""
-        self._least_lag = math.inf
-
-    def rise(self) -> float | None:
-        """Return, once, how much longer the last packet of its last step took than the first."""
-        rise, self._rise = self._rise, None
-        return rise
+        """Take the delay of its last packets to be the link's own."""
+        self._least_lag = self._last_lag
 
     def refuse(self, reason: str, now: float) -> bool:
         self.refused[reason] += 1

@@ -61,7 +61,7 @@ class MemorySwarm(Generic[Answer]):
         self.now = self._began = start
         self.packets = 0
         self.rounds_sent = 0.0
-        """By a group, on average."""
+        """By a robot, on average."""
         self._apply_faults()
         for group, agent in self.agents.items():
             agent.neighborhood.presume(graph.adj, start + self.offsets[group])
@@ -98,7 +98,8 @@ class MemorySwarm(Generic[Answer]):
                 if output is None:
                     continue
                 working = True
-                self.rounds_sent += bool(output.packets) / len(self._groups)
+                first_parts = output.packets[: len(self._groups[group])]
+                self.rounds_sent += sum(map(bool, first_parts)) / len(self._group_of)
                 for robot, data in zip(itertools.cycle(self._groups[group]), output.packets):
                     if data:
                         self._send(robot, data, agent.neighborhood.proximity)

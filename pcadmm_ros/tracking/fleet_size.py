@@ -13,6 +13,12 @@ from pcadmm_ros.core.links import Links
 BITS = 48  # Of a word, so that a float carries it exactly.
 ALL_BITS = 5 * BITS  # The robots of a larger fleet share them.
 EPOCH = 10  # Steps after which what spreads by flooding starts afresh, so that old news ends.
+SLOW_EPOCHS = 4
+"""A robot that sends less than one packet a step runs this many epochs together, since bits then
+take longer to cross the fleet. All of its longer epochs end where the others' do."""
+SPARING, SPARING_HOPS = 3.0, 3.1
+"""Below the first number of packets a step, the time that bits take overstates the distance, so it
+counts as no more than the second. That was chosen on simulated fleets of 50 and 100, seed 1."""
 
 
 class FleetSize:
@@ -39,6 +45,8 @@ class FleetSize:
         self._first_step = math.inf
         self._epoch = 0
         self._last_epoch_count = self.count
+        self.pace: Sequence[float] = [math.inf] * len(members)
+        """Each robot's packets a step, where it has backed off."""
 
     def advance(self, step: int, links: Links, theirs: Array, their_step: Array) -> None:
         self._first_step = min(self._first_step, step)
@@ -48,13 +56,21 @@ class FleetSize:
         self._arrivals += (so_far - self._so_far) * ((step - 1) % EPOCH + 1)
         self._so_far = so_far
         if step // EPOCH != self._epoch:
-            if self._epoch * EPOCH >= self._first_step + EPOCH // 2:  # Links had formed by then.
-                hops = self._arrivals / so_far
-                self.hops, self._last_hops = np.minimum(hops, self._last_hops), hops
-            self._arrivals, self._so_far = 0 * self._arrivals, np.ones(len(so_far))
-            self._epoch, self.bits, self._last_epoch_count = step // EPOCH, self._own, so_far
+            self._end_epoch(step // EPOCH)
         count = np.maximum(so_far, self._last_epoch_count)
         if self._fleet > ALL_BITS:
             # This is linear counting: so many robots most likely leave that share of bits unset.
             count = np.minimum(-ALL_BITS * np.log(1 - count / (ALL_BITS + 1)), self._fleet)
         self.count = np.maximum(count, 1.0 + links.degree)
+
+    def _end_epoch(self, following: int) -> None:
+        pace, so_far = np.array(self.pace), self._so_far
+        if self._epoch * EPOCH >= self._first_step + EPOCH // 2:  # Links had formed by then.
+            hops = np.where(pace < 1, SPARING_HOPS, self._arrivals / so_far)
+            self.hops, self._last_hops = np.minimum(hops, self._last_hops), hops
+            self.hops[(pace < SPARING) & (self.hops > SPARING_HOPS)] = SPARING_HOPS
+        ends = (pace >= 1) | (following // SLOW_EPOCHS != self._epoch // SLOW_EPOCHS)
+        self.bits = np.where(ends[:, None], self._own, self.bits)
+        self._last_epoch_count = np.where(ends, so_far, self._last_epoch_count)
+        self._arrivals, self._so_far = 0 * so_far, np.where(ends, 1, so_far)
+        self._epoch = following

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from pcadmm_ros.tracking.inbox import Inbox
 from pcadmm_ros.tracking.models.belief import Belief
 from pcadmm_ros.tracking.models.measurement_model import MeasurementModel
 from pcadmm_ros.tracking.models.user_models import motion_of
+from pcadmm_ros.tracking.news import News
 from pcadmm_ros.tracking.origin import recenter
 from pcadmm_ros.tracking.parts import Evidence, Parts, Step
 from pcadmm_ros.tracking.sensing import Sensing
@@ -151,6 +153,15 @@ class Tracker(Solver[Any]):
     def send(self) -> tuple[Array, Array]:
         return self._wire.write(self.bank.send(), self._t)
 
+    def news(self) -> Array:
+        return self._news.amount(self._t + self._ahead * self._settings.period)
+
+    def told(self, rows: Array) -> None:
+        self._news.told(rows, self._t + self._ahead * self._settings.period)
+
+    def slow_down(self, pace: Sequence[float]) -> None:
+        self.fleet_size.pace = pace
+
     def hear(self, notes: Array, heard: Array | None, age: Array) -> None:
         self._wire.hear(notes, heard, (self._step or 0) - age)
         self._in_our_terms = None
@@ -192,6 +203,11 @@ class Tracker(Solver[Any]):
         if bank.scored:
             distance *= bank.confirmed.values[bank.cells(self.links.owner)]
         return distance.reshape(values.shape[:2]).max(axis=1, initial=0)
+
+    @cached_property
+    def _news(self) -> News:
+        """It is made when a robot first leaves a round out, so that free links cost nothing."""
+        return News(self.bank)
 
     def _begin(self, t: float) -> tuple[Step, Array]:
         """Bring the bank to time t. Return the step, and its measurements."""

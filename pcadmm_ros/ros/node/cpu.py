@@ -8,23 +8,23 @@ import time
 from collections import deque
 from functools import cache
 
-from pcadmm_ros.network.pacing import RETRY, RISE
+from pcadmm_ros.network.queueing import RISE
 
-EPISODES = 4  # A robot that has backed off needs about this many times RETRY steps to recover.
-LATE = RISE / 2
-"""Of a period. A packet waits for a core at both ends, and RISE in all makes a robot back off."""
+EPISODES, APART = 4, 30  # So many late steps, this many steps apart, keep a robot backed off.
+LATE = RISE
+"""Of a period. A packet waits for a core at both ends, so such waits can look like a queue."""
 
 
 class CpuWait:
     """How long in each period the calling thread was ready and had no core, as Linux counts it.
 
-    One late step in RETRY keeps a robot backed off, however short the mean wait is. So this looks
+    One late step in APART keeps a robot backed off, however short the mean wait is. So this looks
     at the wait that comes that often.
     """
 
     def __init__(self, period: float) -> None:
         self._period = period
-        self._shares = deque([0.0] * EPISODES, EPISODES * RETRY)
+        self._shares = deque([0.0] * EPISODES, EPISODES * APART)
         self._last: tuple[float, float] | None = None
 
     @property

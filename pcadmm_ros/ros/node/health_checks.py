@@ -79,7 +79,8 @@ class HealthChecks:
         peers = agent.neighborhood.of[self._row]
         live = [peer for peer in peers if peer.live]
         offsets = [peer.offset for peer in peers if peer.offset is not None]
-        sent = agent.pace.count * len(live) * sum(agent.codec.sizes(len(live)))
+        pace = agent.pace_of(self._row)
+        sent = pace.rate * len(live) * sum(agent.codec.sizes(len(live)))
         values = {
             'hears': ', '.join(names[peer.sender] for peer in live),
             'loss': f'{sum(peer.loss for peer in live) / max(len(live), 1):.3f}',
@@ -87,8 +88,8 @@ class HealthChecks:
             'own_clock': f'{self._robot.times.own_offset:.4f}',
             'disagreement': f'{disagreement:.4g}',
             'rounds': f'{agent.rounds_done}/{agent.settings.rounds}',
-            'sends': f'{agent.pace.count}/{agent.settings.rounds}',
-            'sends_why': agent.pace.reason or 'the channel is clear',
+            'sends': f'{pace.shown}/{agent.settings.rounds}',
+            'sends_why': pace.reason or 'the channel is clear',
             'bytes_per_second': f'{sent / agent.settings.period:.0f}',
             'overruns': str(agent.overruns),
             'packets_refused': str(sum(sum(peer.refused.values()) for peer in peers)),
@@ -108,7 +109,7 @@ class HealthChecks:
         links = list(link_problems(agent, self._row, t, settled, self._discovery, self._topic))
         overrun = self._lately('overruns', agent.overruns, now)
         overruns_last = self._lasts('overruns', overrun, now) and settled
-        pace_lasts = self._lasts('pace', bool(agent.pace.reason), now)
+        pace_lasts = self._lasts('pace', bool(agent.pace_of(self._row).reason), now)
         starved = self._cpu.starved
         lossy = self._lasts('loss', any(each.key.startswith('loss') for each in links), now)
         if starved and (overruns_last or pace_lasts or lossy):

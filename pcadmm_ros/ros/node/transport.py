@@ -97,7 +97,7 @@ class Transport:
     def awaited(self) -> list[Mailbox]:
         """Return the topics to wait on.
 
-        In a round one missing packet is enough, since the round cannot end before it has come.
+        While all send every round one missing packet is enough, since the round must wait for it.
         Between steps any packet is taken at once, or its wait would hide the offset of its time.
         """
         if not self._agent.busy:
@@ -105,7 +105,14 @@ class Transport:
                 return []
             return [own[0] for p, own in self._mailboxes.items() if p.sender not in self._by_index]
         boxes = [self._mailboxes.get(peer) for peer in self._agent.awaited()]
-        return [own[0] for own in boxes if own][: None if self._channel else 1]
+        return [own[0] for own in boxes if own][: 1 if self._in_step() else None]
+
+    def _in_step(self) -> bool:
+        """Tell whether each round's packets are all expected, and are used as soon as they come.
+
+        Otherwise a packet that lay unread while another is awaited would seem to have queued.
+        """
+        return not self._channel and self._agent.pace.full
 
     def _subscribe(self, peers: Sequence[Peer]) -> None:
         for peer in self._mailboxes.keys() - set(peers):
@@ -124,7 +131,7 @@ class Transport:
     def _take(self, now: float, everything: bool) -> None:
         accept = self._channel.send if self._channel else self._agent.deliver
         turn = math.inf if everything else self._agent.turn
-        patient = not everything and not self._channel and now < self._agent.wake_at
+        patient = not everything and self._in_step() and now < self._agent.wake_at
         for peer, own in self._mailboxes.items():
             budget = self._depth
             while budget and peer.newest < turn and (data := own[0].take()) is not None:

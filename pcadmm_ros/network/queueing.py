@@ -1,0 +1,97 @@
+"""What the delays of the neighbors' packets show of a queue for the channel.
+
+As in LEDBAT (RFC 6817), a packet's *wait* is its one-way delay beyond the least that its link has
+had, so the clocks need not agree and a long, steady delay is no queue. A robot sees the waits of
+its neighbors' packets and not those of its own, but on a shared channel they are alike.
+
+Waits are in periods. The constants were chosen on simulated fleets of 4 to 100 robots, with seeds
+0 and 1.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Sequence
+from itertools import pairwise
+from statistics import fmean, median
+
+from pcadmm_ros.network.peer import CREEP, Peer
+
+QUEUE = 0.2
+"""Where even the quickest packet of a step waits this long, there is a standing queue."""
+RISE = 0.075
+"""A standing queue that grows by this much in each of two steps is an overload."""
+HEAVY_LOSS = 0.3
+"""So is one that comes with this share of lost packets, since a full buffer cannot grow."""
+JAM = 1.0
+"""A standing queue this much longer than twice its median is not the jitter of a link."""
+STILL = 0.002
+"""A wait that varies by less than this over a block is that of an idle channel."""
+BLOCK, MEMORY = 5, 100
+"""The number of steps over which a slow change shows, and that for which waits are remembered."""
+
+
+class Queue:
+    """The queue for the channel, as one radio sees it from step to step."""
+
+    def __init__(self, period: float) -> None:
+        self._period = period
+        self._lengths: deque[float] = deque([0.0] * 3, MEMORY)
+        self.mean_wait: float | None = None
+        """That of the last step's packets, if any came."""
+        self.overloaded = self.jammed = False
+
+    @property
+    def length(self) -> float:
+        """The wait of a step's quickest packet, on the median link."""
+        return self._lengths[-1]
+
+    @property
+    def growth(self) -> float:
+        """That of the length in a step. It is the share of the traffic that cannot get through."""
+        return (self._lengths[-1] - self._lengths[-3]) / 2
+
+    @property
+    def absent(self) -> bool:
+        return self.mean_wait is not None and max(self._lengths[-2], self.length) < QUEUE
+
+    @property
+    def draining(self) -> bool:
+        return self.length > QUEUE and self.growth < -RISE / 2
+
+    @property
+    def still(self) -> bool:
+        """No queue stands quite still, so such a wait is the link's own delay."""
+        changes = [later - (1 - CREEP) * sooner for sooner, later in pairwise(self._last(BLOCK))]
+        return sum(map(abs, changes)) < STILL
+
+    def watch(self, peers: Sequence[Peer], live: Sequence[Peer]) -> None:
+        """Take the waits of the packets that have come in one step."""
+        self.mean_wait, self.overloaded = None, False
+        if waits := [each for peer in peers if (each := peer.queueing())]:
+            least, mean = zip(*waits, strict=True)
+            self._lengths.append(median(least) / self._period)
+            self.mean_wait = fmean(mean) / self._period
+            grows = self.length > QUEUE and self._grows()
+            self.overloaded = grows or (self.length > QUEUE and _lossy(live))
+            # In a long jam all packets are too late, and so no neighbor is live.
+            beyond = min(self._lengths[-2], self.length) - JAM
+            unusual = (grows or self.draining) and beyond > 2 * median(self._lengths)
+            self.jammed = beyond > 0 and (unusual or not live)
+
+    def _grows(self) -> bool:
+        """On a channel that is only just too full, the growth shows only from block to block."""
+        if all(later - sooner > RISE for sooner, later in pairwise(self._last(3))):
+            return True
+        lengths = self._last(3 * BLOCK)
+        blocks = [lengths[start : start + BLOCK] for start in range(0, 3 * BLOCK, BLOCK)]
+        return all(
+            later and min(later) > median(sooner) + RISE / 2 for sooner, later in pairwise(blocks)
+        )
+
+    def _last(self, steps: int) -> list[float]:
+        return list(self._lengths)[-steps:]
+
+
+def _lossy(live: Sequence[Peer]) -> bool:
+    return not live or fmean(peer.loss for peer in live) > HEAVY_LOSS
