@@ -39,8 +39,9 @@ def test_robots_find_their_drivers_neighbors_and_stations_and_no_one_else(start,
         return json.loads(process.stdout)['robots'] if process.wait() == 0 else {}
 
     probe.until(lambda: all(len(errors(w)) > 20 and max(errors(w)[-10:]) < 0.15 for w in witnesses))
+    stranger = status(STRANGER)
     probe.until(lambda: [len(robot['hears']) for robot in heard().values()] == [2] * 5)
-    assert status(STRANGER).wait() == 1
+    assert stranger.wait() == 1
     counters = start(*hosts.enter(0), 'nft', 'list', 'ruleset')
     assert counters.wait() == 0
     assert 'counter packets 0 ' in counters.stdout

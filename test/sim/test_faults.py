@@ -1,5 +1,7 @@
 """Faults of the network and of time, on the agents that the nodes run."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from fleets import settings_of
@@ -38,6 +40,12 @@ def problems(trial, robot):
     return ' | '.join(problem.text for problem in link_problems(agent, 0, now, True, ''))
 
 
+@cache
+def without_robot_0(start, end, **values):
+    """Return the error of the others in a stretch, had that robot never started."""
+    return rms(follow(trial_of(faults.Crash(0), **values), start, end, slice(1, None)))
+
+
 @pytest.fixture(scope='module')
 def calm():
     return rms(follow(trial_of(), 2, 7))
@@ -50,8 +58,7 @@ def test_a_dead_neighbor_is_dropped_and_taken_back(fault, sensor):
     trial.run_until(4)
     assert 'robot_0 is silent' in problems(trial, 1)
     others = slice(1, None)
-    without = trial_of(faults.Crash(0), sensor=sensor)
-    assert rms(follow(trial, 4, 8, others)) < 1.05 * rms(follow(without, 4, 8, others))
+    assert rms(follow(trial, 4, 8, others)) < 1.05 * without_robot_0(4, 8, sensor=sensor)
     assert [len(answers) for answers in trial.answers[others]] == [80] * 5
     assert spread(trial) < 0.02
     assert not problems(trial, 1)
@@ -141,8 +148,7 @@ def test_the_covariance_stays_honest_when_half_the_fleet_is_gone():
 @pytest.mark.parametrize('offset', [5, -5, 0.5, -0.5])
 def test_with_no_fleet_time_a_clock_far_off_is_reported_and_corrupts_no_one(offset):
     trial = trial_of(faults.ClockOffset(0, offset), fleet_time=False)
-    others, without = slice(1, None), trial_of(faults.Crash(0))
-    assert rms(follow(trial, 2, 5, others)) < 1.01 * rms(follow(without, 2, 5, others))
+    assert rms(follow(trial, 2, 5, slice(1, None))) < 1.01 * without_robot_0(2, 5)
     sides = ('ahead of', 'behind') if offset > 0 else ('behind', 'ahead of')
     assert f'robot_0 is {abs(offset):.3f} s {sides[0]}' in problems(trial, 1)
     assert f'robot_1 is {abs(offset):.3f} s {sides[1]}' in problems(trial, 0)
