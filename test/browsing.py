@@ -47,7 +47,9 @@ class Browser:
         if os.geteuid() == 0:
             options.add_argument('--no-sandbox')
         options.set_capability('goog:loggingPrefs', {'performance': 'ALL'})
-        self.driver = webdriver.Chrome(options, webdriver.ChromeService(DRIVER))
+        # Linux shares the CPU among sessions first. In ours, rendering would starve other tests.
+        service = webdriver.ChromeService(DRIVER, popen_kw={'start_new_session': True})
+        self.driver = webdriver.Chrome(options, service)
         self.run = self.driver.execute_script
 
     def open(self, address):

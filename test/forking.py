@@ -4,6 +4,7 @@ Fast DDS can crash as it deletes a participant, which would end the whole run. S
 closes the probe only after it has handed over its reports.
 """
 
+import faulthandler
 import json
 import os
 import signal
@@ -35,8 +36,14 @@ def pytest_runtest_protocol(item, nextitem):
     if not (child := os.fork()):
         _run(item, writing)
     os.close(writing)
-    with os.fdopen(reading) as pipe:
-        text = pipe.readline()
+    try:
+        with os.fdopen(reading) as pipe:
+            text = pipe.readline()
+    except KeyboardInterrupt:
+        if os.getsid(child) == child:  # There the terminal's Ctrl-C does not reach it.
+            os.kill(child, signal.SIGINT)
+        os.waitpid(child, 0)
+        raise
     status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
     for data in json.loads(text or '[]'):
         report = hook.pytest_report_from_serializable(config=config, data=data)
@@ -54,14 +61,22 @@ def pytest_runtest_protocol(item, nextitem):
 
 def _run(item, writing):
     try:
+        if hasattr(item.config, 'workerinput'):
+            # Linux shares the CPU among sessions first, and a probe that plays the robots' drivers
+            # must not wait for the other workers' tests.
+            os.setsid()
         # Naming the parent as what comes next leaves the fixtures that other tests share alone.
         reports = runtestprotocol(item, log=False, nextitem=item.parent)
         serialize = item.ihook.pytest_report_to_serializable
         with os.fdopen(writing, 'w') as pipe:
             print(json.dumps([serialize(config=item.config, report=r) for r in reports]), file=pipe)
         signal.alarm(20)
+        faulthandler.disable()  # A crash from here on harms nothing, and its dump would alarm.
         for last in afterwards:
             last()
+    except KeyboardInterrupt:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        item.session._setupstate.teardown_exact(item.parent)  # This ends the test's commands.
     except Exception:
         traceback.print_exc()
     finally:

@@ -38,6 +38,7 @@ def test_a_fleet_that_mixes_releases_tracks(tmp_path, topology, old):
             cwd=tmp_path if n == old else ROOT,
             env=os.environ | {'PYTHONPATH': ''},
             stdout=subprocess.PIPE,
+            start_new_session=True,  # For a share of the CPU of its own.
         )
         for n in (0, 1)
     ]
@@ -62,6 +63,7 @@ def test_a_fleet_mixed_with_ec7f866_tracks(tmp_path, targets, old):
             cwd=tmp_path if n == old else ROOT,
             env=os.environ | {'PYTHONPATH': ''},
             stdout=subprocess.PIPE,
+            start_new_session=True,  # For a share of the CPU of its own.
         )
         for n in (0, 1)
     ]

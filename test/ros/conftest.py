@@ -1,5 +1,6 @@
 """Real processes over real DDS. Each test has a domain of its own, on this host alone."""
 
+import math
 import os
 import signal
 import sys
@@ -12,6 +13,8 @@ import pytest
 from spawning import PATIENCE, Process
 
 ROOT = Path(__file__).parents[2]
+STALL = 0.3  # s; a spin takes 0.02 s, unless the computer holds this process up.
+RECOVERY = 1.0  # s for which a fleet may still feel a stall.
 
 
 @pytest.fixture(autouse=True)
@@ -53,6 +56,7 @@ class Probe:
         self._executor = SingleThreadedExecutor(context=self.context)
         self._executor.add_node(self.node)
         self.heard = defaultdict(list)
+        self._stalled_at = -math.inf
 
     def listen(self, kind, topic):
         """Return the list that the topic's messages go to."""
@@ -68,8 +72,22 @@ class Probe:
         while not (result := condition()):
             assert time.monotonic() < deadline, 'the condition never held'
             pause = time.monotonic() + 0.05
-            while time.monotonic() < pause:
+            while (before := time.monotonic()) < pause:
                 self._executor.spin_once(timeout_sec=0.02)
+                if time.monotonic() - before > STALL:
+                    self._stalled_at = time.monotonic()
+        return result
+
+    def undisturbed(self, measure, tries=4):
+        """Return what `measure` gives over a stretch in which the computer did not stall.
+
+        Robots rightly coast while their drivers stand still. The result has no say in whether it
+        is measured again, and the last try counts in any case.
+        """
+        for _ in range(tries):
+            began, result = time.monotonic(), measure()
+            if self._stalled_at < began - RECOVERY:
+                break
         return result
 
     def set_parameter(self, node, name, value):

@@ -12,6 +12,9 @@ def test_five_hosts_track_through_loss_a_partition_and_a_death(start, probe):
     fleet = Fleet(start)
 
     def rmse(hosts=range(5), steps=25):
+        return probe.undisturbed(lambda: worst_rmse(hosts, steps))
+
+    def worst_rmse(hosts, steps):
         since = time.time()
         probe.until(lambda: all(len(fleet.estimates(host, since)) >= steps for host in hosts))
         return max(

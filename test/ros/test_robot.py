@@ -28,11 +28,13 @@ def estimates(probe):
 
 def tracks_on(probe, estimates, steps=15):
     """Wait for more steps from each robot; tell whether all of them were near the target."""
-    marks = [len(own) for own in estimates]
-    probe.until(
-        lambda: all(len(own) >= mark + steps for own, mark in zip(estimates, marks, strict=True))
-    )
-    return max(errors(own[mark:]).max() for own, mark in zip(estimates, marks, strict=True)) < 0.25
+
+    def worst_error():
+        marked = [(own, len(own)) for own in estimates]
+        probe.until(lambda: all(len(own) >= mark + steps for own, mark in marked))
+        return max(errors(own[mark:]).max() for own, mark in marked)
+
+    return probe.undisturbed(worst_error) < 0.25
 
 
 def test_the_others_carry_on_while_one_is_frozen_killed_or_broken(pcadmm, probe, estimates, health):

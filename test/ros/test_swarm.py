@@ -25,7 +25,12 @@ def test_the_default_swarm_exchanges_every_round_and_tracks(pcadmm, probe, tmp_p
     estimates = [probe.listen(Odometry, f'/robot_{robot}/estimate') for robot in range(25)]
     probe.until(lambda: min(map(len, estimates)) >= 90)
     assert len(probe.node.get_subscriptions_info_by_topic('/robot_12/xz')) == 8 + 1
-    assert max(Counter(packet.data[6] for packet in packets).values()) == 10
+
+    def most_rounds():
+        return max(Counter(packet.data[6] for packet in packets).values())
+
+    probe.until(lambda: most_rounds() >= 10)  # While the computer is busy, steps are cut short.
+    assert most_rounds() == 10
     assert max(rmse(path(own[30:]), path(truth)) for own in estimates) < 0.12
     last = estimates[3][-1]
     assert (last.header.frame_id, last.child_frame_id) == ('map', 'robot_3/target')

@@ -84,7 +84,10 @@ def test_in_the_example_each_model_lessens_the_error(cart, capsys):
 
 def test_the_example_runs_on_nodes(cart, domain, tmp_path):
     command = [sys.executable, '-m', 'pcadmm_ros', *cart, '--ros', '--out', str(tmp_path)]
-    done = subprocess.run(command, cwd=EXAMPLE.parents[1], capture_output=True, timeout=180)
+    # In a session of its own it has a share of the CPU of its own.
+    done = subprocess.run(
+        command, cwd=EXAMPLE.parents[1], capture_output=True, timeout=180, start_new_session=True
+    )
     assert done.returncode == 0, done.stderr
     estimates = np.genfromtxt(tmp_path / 'estimates.csv', delimiter=',', names=True)
     # Ranges alone would leave 0.15 m. The median is deaf to steps that a busy computer cuts short.
