@@ -122,7 +122,7 @@ class Pace:
         if self.queue.draining:  # The last cut was enough, and leaves room to rise afterward.
             self._wait, self._calm = 0.0, CALM / 2
             return
-        if self.queue.jammed:
+        if self.queue.jammed or (self.queue.length > JAM and self.queue.growth > 0):
             return
         bearable = TARGET + 2 * self._jitter
         if (wait := self.queue.mean_wait) is not None:  # The cap keeps one spike from counting.

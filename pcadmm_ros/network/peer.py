@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from pcadmm_ros.network.packet import LEAST_PACE, RANK, UNKNOWN, Packet, tells_rank
 
@@ -24,6 +25,15 @@ MISSED = 5  # So many packets of such a robot must be lost in a row before it is
 def longest_gap(pace: float) -> float:
     """Return the most steps that a robot lets pass after a packet which states this pace."""
     return min(QUIET / pace, 1 / LEAST_PACE)
+
+
+class Waits(NamedTuple):
+    """By how many seconds the packets of one step took longer than their link needs."""
+
+    least: float
+    mean: float
+    change: float
+    """How far the least has moved since the step before, up or down."""
 
 
 @dataclass(frozen=True)
@@ -209,18 +219,17 @@ class Peer:
             self.rank = FIXED
         return lag
 
-    def queueing(self) -> tuple[float, float] | None:
-        """Return the least and the mean wait of its packets since the last call, if that is known.
-
-        A packet's wait is how much longer it took than the link needs.
-        """
+    def queueing(self) -> Waits | None:
+        """Return the waits of its packets since the last call. Its first ones tell nothing."""
         lags, self._lags = self._lags, []
         if not lags:
             return None
-        lag, known = min(lags), self._least_lag < math.inf
+        lag, last = min(lags), self._last_lag
         least = min(self._least_lag, lag, self._patience.delay / 2)
         self._least_lag, self._last_lag = least + CREEP * (lag - least), lag
-        return (lag - least, sum(lags) / len(lags) - least) if known else None
+        if last == math.inf:
+            return None
+        return Waits(lag - least, sum(lags) / len(lags) - least, abs(lag - last))
 
     def accept_delay(self) -> None:
         """Take the delay of its last packets to be the link's own."""

@@ -15,7 +15,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from statistics import fmean, median
 
-from pcadmm_ros.network.peer import CREEP, Peer
+from pcadmm_ros.network.peer import Peer
 
 QUEUE = 0.2
 """Where even the quickest packet of a step waits this long, there is a standing queue."""
@@ -24,7 +24,7 @@ RISE = 0.075
 HEAVY_LOSS = 0.3
 """So is one that comes with this share of lost packets, since a full buffer cannot grow."""
 JAM = 1.0
-"""A standing queue this much longer than twice its median is not the jitter of a link."""
+"""A standing queue this much longer than twice its usual length is not the jitter of a link."""
 STILL = 0.002
 """A wait that varies by less than this over a block is that of an idle channel."""
 BLOCK, MEMORY = 5, 100
@@ -36,7 +36,10 @@ class Queue:
 
     def __init__(self, period: float) -> None:
         self._period = period
-        self._lengths: deque[float] = deque([0.0] * 3, MEMORY)
+        self._lengths: deque[float] = deque([0.0] * 3, 3 * BLOCK)
+        self._usual: deque[float] = deque([0.0], MEMORY)
+        """Its lengths outside jams."""
+        self._changes: deque[float] = deque([STILL], BLOCK)
         self.mean_wait: float | None = None
         """That of the last step's packets, if any came."""
         self.overloaded = self.jammed = False
@@ -62,35 +65,34 @@ class Queue:
     @property
     def still(self) -> bool:
         """No queue stands quite still, so such a wait is the link's own delay."""
-        changes = [later - (1 - CREEP) * sooner for sooner, later in pairwise(self._last(BLOCK))]
-        return sum(map(abs, changes)) < STILL
+        return sum(self._changes) < STILL
 
     def watch(self, peers: Sequence[Peer], live: Sequence[Peer]) -> None:
         """Take the waits of the packets that have come in one step."""
         self.mean_wait, self.overloaded = None, False
         if waits := [each for peer in peers if (each := peer.queueing())]:
-            least, mean = zip(*waits, strict=True)
+            least, mean, change = zip(*waits, strict=True)
+            self._changes.append(max(change) / self._period)
             self._lengths.append(median(least) / self._period)
             self.mean_wait = fmean(mean) / self._period
             grows = self.length > QUEUE and self._grows()
             self.overloaded = grows or (self.length > QUEUE and _lossy(live))
             # In a long jam all packets are too late, and so no neighbor is live.
             beyond = min(self._lengths[-2], self.length) - JAM
-            unusual = (grows or self.draining) and beyond > 2 * median(self._lengths)
-            self.jammed = beyond > 0 and (unusual or not live)
+            unusual = grows and beyond > 2 * median(self._usual)
+            self.jammed = beyond > 0 and (unusual or not live or (self.jammed and self.draining))
+            if not self.jammed:
+                self._usual.append(self.length)
 
     def _grows(self) -> bool:
         """On a channel that is only just too full, the growth shows only from block to block."""
-        if all(later - sooner > RISE for sooner, later in pairwise(self._last(3))):
+        lengths = list(self._lengths)
+        if all(later - sooner > RISE for sooner, later in pairwise(lengths[-3:])):
             return True
-        lengths = self._last(3 * BLOCK)
         blocks = [lengths[start : start + BLOCK] for start in range(0, 3 * BLOCK, BLOCK)]
         return all(
             later and min(later) > median(sooner) + RISE / 2 for sooner, later in pairwise(blocks)
         )
-
-    def _last(self, steps: int) -> list[float]:
-        return list(self._lengths)[-steps:]
 
 
 def _lossy(live: Sequence[Peer]) -> bool:

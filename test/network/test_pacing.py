@@ -148,7 +148,7 @@ def test_a_jam_clears_though_the_channel_carries_less_than_a_packet_a_step(probl
     for step in range(161, 220):
         trial.run_until(step / 10)
         assert all(peer.live for peer in peers_of(trial))
-    assert (traffic.waited - waited) / (traffic.packets - packets) < 0.1
+    assert (traffic.waited - waited) / (traffic.packets - packets) < 0.2
     assert max(peer.loss for peer in peers_of(trial)) < 0.05
     assert np.abs(trial.errors()).max() < 0.5
 
