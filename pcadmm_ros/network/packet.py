@@ -6,6 +6,7 @@ import math
 import struct
 import zlib
 from collections.abc import Sequence
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,6 +89,7 @@ class Codec:
         self.s_size = 8 * s_width
         self._last: dict[int, Packet] = {}
         self._slots: dict[int, tuple[bytes, dict[int, int]]] = {}
+        self._shares = lru_cache(1)(partial(_shares, 8 * x_width, self.s_size))
 
     def sizes(self, degree: int) -> list[int]:
         """Return the bytes in each part of a packet to this many neighbors."""
@@ -97,19 +99,10 @@ class Codec:
         self, x: Array, s: Array, notes: Sequence[bytes], links: Links
     ) -> list[list[tuple[bytes, ...]]]:
         """Return the buffers that follow the header, for each part of each robot's packet."""
-        x_bytes, s_bytes, peers = x.tobytes(), s.tobytes(), links.peer.astype(float).tobytes()
-        x_size, s_size = 8 * x.shape[1], self.s_size
-        spans = zip(links.first.tolist(), (links.first + links.degree).tolist(), strict=True)
+        x_bytes, s_bytes = x.tobytes(), s.tobytes()
         return [
-            [
-                (
-                    x_bytes[row * x_size : (row + 1) * x_size],
-                    notes[row],
-                    peers[8 * first : 8 * last],
-                    s_bytes[first * s_size : last * s_size],
-                )
-            ]
-            for row, (first, last) in enumerate(spans)
+            [(x_bytes[own_x], notes[row], peers, s_bytes[own_s])]
+            for row, (own_x, peers, own_s) in enumerate(self._shares(links))
         ]
 
     def gather(
@@ -179,16 +172,17 @@ class Codec:
         body = self._body(data, expected)
         if not (0 <= round_ < self._rounds and -1 < sent / period - step < 2):
             raise BadPacketError('of an impossible round')
-        whole, left_out, gap = int(round_), 0, 0
+        step, whole, pace, gap = int(step), int(round_), float(self._rounds), 0
         if whole != round_:
             units = round((round_ - whole) * self._rounds * _PACE_UNITS * _GAP_UNITS)
             left_out, gap = divmod(units, _GAP_UNITS)
+            pace = max(pace - left_out / _PACE_UNITS, LEAST_PACE)
         return Packet(
             expected,
             session,
-            int(step),
-            int(step) * self._rounds + whole,
-            max(self._rounds - left_out / _PACE_UNITS, LEAST_PACE),
+            step,
+            step * self._rounds + whole,
+            pace,
             gap,
             sent,
             (x, y) if abs(x) < UNKNOWN else (math.nan, math.nan),
@@ -217,6 +211,19 @@ class Codec:
             slots = {int(robot): start + row * stride for row, robot in enumerate(robots)}
             known = self._slots[sender] = listed, slots
         return known[1]
+
+
+def _shares(x_size: int, s_size: int, links: Links) -> list[tuple[slice, bytes, slice]]:
+    """Return each robot's bytes among those of x, its neighbors as sent, and its bytes of s."""
+    spans = zip(links.first.tolist(), (links.first + links.degree).tolist(), strict=True)
+    return [
+        (
+            slice(row * x_size, (row + 1) * x_size),
+            links.peer[first:last].astype(float).tobytes(),
+            slice(first * s_size, last * s_size),
+        )
+        for row, (first, last) in enumerate(spans)
+    ]
 
 
 def tells_rank(turn: int, rounds: int) -> bool:

@@ -92,6 +92,8 @@ class Peer:
         self.pace: float = self._rounds
         """How many packets it allows itself in a step."""
         self._tells_gaps = False
+        self.silence = self._patience.silence
+        """For how long it may go unheard before it is taken for dead."""
         self._gap = 0.0
         """The most seconds that it lets pass between packets, where its pace says so."""
         self._least_lag = self._last_lag = math.inf
@@ -108,11 +110,6 @@ class Peer:
     def expects_every_step(self) -> bool:
         """Whether it may be of an earlier release, which takes a step with no packet for loss."""
         return self.live and self.session is not None and not self._tells_gaps
-
-    @property
-    def silence(self) -> float:
-        """For how long it may go unheard before it is taken for dead."""
-        return max(self._patience.silence, MISSED * self._gap)
 
     @property
     def offset(self) -> float | None:
@@ -199,8 +196,10 @@ class Peer:
             self._count += packet.gap or self._rounds / packet.pace
             if turn > self.newest:
                 self.newest, self.pace = turn, packet.pace
-                self._tells_gaps |= packet.gap > 0
-                self._gap = packet.gap and longest_gap(packet.pace) * patience.period
+                if packet.gap or self._gap:
+                    self._tells_gaps = True
+                    self._gap = packet.gap and longest_gap(packet.pace) * patience.period
+                    self.silence = max(patience.silence, MISSED * self._gap)
         return True
 
     def _time(self, packet: Packet, now: float) -> float:
