@@ -15,6 +15,7 @@ BENCHMARKS = {
     'manual': 'robots.walkthroughs',
     'inputs': 'inputs.measure',
     'radio': 'radio_fleet.measure',
+    'crowd': 'crowd.measure',
     'clocks': 'clocks.live',
     'timekeeping': 'clocks.in_memory',
     'rounds': 'rounds.measure',

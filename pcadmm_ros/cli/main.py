@@ -153,7 +153,9 @@ def _settings_help(command: str = '') -> str:
         for name in SPECS:
             lines += ['', f'  {GROUPS[name]}'] if name in GROUPS else []
             lines += _explained(name)
-        return '\n'.join(lines)
+        # The settings are many, and push the list of commands off the screen.
+        last = f'The commands are {", ".join(COMMANDS)}. `pcadmm COMMAND --help` explains one.'
+        return '\n'.join([*lines, '', textwrap.fill(last, 100)])
     own = OWN_SETTINGS[command].split()
     lines = [f'the main settings of {command}, as name:=value, with their defaults:']
     lines += [line for name in own for line in _explained(name)]

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 
 from pcadmm_ros.files.results import drawing
-from pcadmm_ros.files.results.drawing import BLUE, Axes, counted
+from pcadmm_ros.files.results.drawing import BLUE, Axes
 from pcadmm_ros.files.results.palette import TRUTH
 from pcadmm_ros.files.results.plot_data import ManyData
 from pcadmm_ros.files.results.report_page import report_page, surroundings
@@ -51,7 +51,7 @@ def _paths(axes: Axes, data: ManyData) -> None:
 
 def _lives(axes: Axes, data: ManyData) -> None:
     """A track that breaks up shows as a staircase."""
-    axes.set_title(f'When each of {counted(len(data.paths), "track")} is listed')
+    axes.set_title(f'When each track is listed ({len(data.paths)} in all)')
     t = drawing.time_axis(axes, data.run.tracks.t)
     spans = [
         [(t[path.steps[0]], row), (t[path.steps[-1]], row)] for row, path in enumerate(data.paths)

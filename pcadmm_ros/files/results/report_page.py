@@ -60,7 +60,7 @@ def _headline(run: TrackingRun) -> str:
         text += f': RMSE {figures["rmse"]:.3g} m'
         text += " in each robot's own frame" * run.in_own_frames
     if 'rmse_ratio' in figures:
-        text += f", {figures['rmse_ratio']:.2f} times the centralized filter's"
+        text += f", {figures['rmse_ratio']:.2f} times the central filter's"
     if 'mota' in figures:
         text += f'; MOTA {figures["mota"]:.1f}, IDF1 {figures["idf1"]:.1f}'
     for robot, reason in list(run.suspects.items())[:MAX_SUSPECTS]:
