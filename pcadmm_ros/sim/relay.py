@@ -82,7 +82,9 @@ def relay_limit(graph: nx.Graph, settings: Settings, recording: Recording, steps
 class _Central(Tracker):
     """Keeps each step's prior, and what each robot's readings add to it."""
 
-    def _correct(self, step: Step, costs: Array) -> None:
+    def _correct(self, step: Step, costs: Array | None) -> None:
         self.prior = step.prior.cost()
-        self.by_robot = sum_by(self.inbox.sensors, costs, len(self.inbox.row_of))
+        self.by_robot = np.zeros((len(self.inbox.row_of), self.bank.width))
+        if costs is not None:
+            self.by_robot = sum_by(self.inbox.sensors, costs, len(self.by_robot))
         super()._correct(step, costs)

@@ -118,7 +118,7 @@ class Tracker(Solver[Any]):
             self._sensing.restart(started)
             self._integrity.restart(started, evidence)
         weight = self._integrity.weigh(step, evidence)
-        self._correct(step, self._measured(evidence, weight))
+        self._correct(step, self._sensing.costs(evidence, weight) if evidence else None)
         # A neighbor of the first release would take a predicted cost for the present one.
         self._early, self._ahead = self._wire.all_carry_z, 0
         self._post_notes()
@@ -241,17 +241,12 @@ class Tracker(Solver[Any]):
         np.maximum.at(self.bank.measured_at.values, evidence.cell[sound], stamps)
         return share
 
-    def _measured(self, evidence: Evidence | None, weight: Array) -> Array:
-        """Return the sum of the sensors' costs in each cell."""
-        measured = np.zeros((self.bank.count * len(self.bank.ids), self.bank.width))
-        if evidence:
-            costs = self._sensing.costs(evidence, weight)
-            measured[:, : costs.shape[1]] = sum_by(self._sensing.cells, costs, len(measured))
-        return measured
-
-    def _correct(self, step: Step, measured: Array) -> None:
-        """Add N times what each cell has measured, so that the fleet's mean has the sum."""
+    def _correct(self, step: Step, costs: Array | None) -> None:
+        """Add N times each sensor's cost to its cell, so that the fleet's mean has their sum."""
         bank = self.bank
+        measured = np.zeros((len(step.replaced), bank.width))
+        if costs is not None:
+            measured[:, : costs.shape[1]] = sum_by(self._sensing.cells, costs, len(measured))
         measured = self.fleet_size.count.repeat(len(bank.ids))[:, None] * (measured + step.gained)
         replaced = step.replaced | ~step.prior.located
         self._agility.restart(replaced | step.unsettled | step.moved.any())

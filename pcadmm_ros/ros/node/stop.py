@@ -30,7 +30,7 @@ from pcadmm_ros.ros.requirements import is_ros_name
 REQUESTS, ANSWERS = '/pcadmm/stop', '/pcadmm/stopped'
 TEXT = 'std_msgs/msg/String'
 REPEAT = 0.1  # s
-LOOK = 0.04  # s at least between a robot's looks for requests, which spares one in every round.
+LOOK = 0.04  # s between looks for requests while no robot follows. A follower looks at once.
 CALL_AFTER = 1.5  # s without an answer, after which a robot's parameter service is called too.
 NO_FOLLOWING = Parameter('follow', value=False)
 
@@ -48,7 +48,8 @@ class StopSwitch:
         self._looked_at = -math.inf
 
     def attend(self) -> None:
-        if time.monotonic() - self._looked_at < LOOK:
+        follows = any(robot.settings.follow for robot in self._robots)
+        if not follows and time.monotonic() - self._looked_at < LOOK:
             return
         self._looked_at = time.monotonic()
         for fleet, names in _messages(self._requests):
