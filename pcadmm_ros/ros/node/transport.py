@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import cycle
+from itertools import cycle, islice
 from typing import Any
 
 from pcadmm_ros.messages import cdr
@@ -104,8 +104,9 @@ class Transport:
             if self._agent.settings.use_sim_time:
                 return []
             return [own[0] for p, own in self._mailboxes.items() if p.sender not in self._by_index]
-        boxes = [self._mailboxes.get(peer) for peer in self._agent.awaited()]
-        return [own[0] for own in boxes if own][: 1 if self._in_step() else None]
+        turn = self._agent.turn
+        boxes = (own[0] for p, own in self._mailboxes.items() if p.live and p.newest < turn)
+        return list(islice(boxes, 1 if self._in_step() else None))
 
     def _in_step(self) -> bool:
         """Tell whether each round's packets are all expected, and are used as soon as they come.
@@ -118,7 +119,8 @@ class Transport:
         for peer in self._mailboxes.keys() - set(peers):
             for mailbox in self._mailboxes.pop(peer):
                 mailbox.close()
-        for peer in peers:
+        # A process publishes in the order of its robots, so one wait for the last serves for all.
+        for peer in sorted(peers, key=lambda peer: -peer.sender):
             if peer not in self._mailboxes and peer.sender not in self._handed:
                 topic = self._placement.packet_topic(self._agent.settings.robots[peer.sender])
                 first, *others = (self._by_index[index] for index in sorted(peer.listeners))

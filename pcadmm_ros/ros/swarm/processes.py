@@ -133,7 +133,7 @@ class Workers:
 
     def _work(self, members: Sequence[int], orders: Any, tell: Callable[[Any], None]) -> None:
         os.dup2(2, 1)  # What a user's cost prints must not spoil a JSON summary.
-        if len(self._parts) > CORES and hasattr(os, 'SCHED_BATCH'):
+        if len(self._parts) >= CORES and hasattr(os, 'SCHED_BATCH'):
             with suppress(OSError):  # A packet then preempts no sender, which saves cold caches.
                 os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
         try:
