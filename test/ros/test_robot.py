@@ -37,11 +37,16 @@ def tracks_on(probe, estimates, steps=15):
     return probe.undisturbed(worst_error) < 0.25
 
 
-def test_the_others_carry_on_while_one_is_frozen_killed_or_broken(pcadmm, probe, estimates, health):
+def test_the_others_carry_on_while_one_is_frozen_killed_or_broken(
+    pcadmm, probe, estimates, health, monkeypatch
+):
     from rclpy.qos import qos_profile_sensor_data
     from std_msgs.msg import Float64MultiArray
 
     Drivers(probe.node)
+    # Real robots talk UDP. Over shared memory, Fast DDS can go on writing to a killed process's
+    # port and never reach its successor (its issue 5053).
+    monkeypatch.setenv('FASTDDS_BUILTIN_TRANSPORTS', 'UDPv4')
     robots = [pcadmm('robot', f'robot_{robot}', *FLEET) for robot in range(5)]
 
     def whole():
