@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 from pcadmm_ros.network.packet import LEAST_PACE
 from pcadmm_ros.network.peer import Peer
-from pcadmm_ros.network.queueing import BLOCK, JAM, MEMORY, Queue
+from pcadmm_ros.network.queueing import BLOCK, JAM, MEMORY, QUEUE, Queue
 
 PLAIN_CHANNEL = 500
 """How many packets a second, each to three neighbors, fit on 2.4 GHz Wi-Fi with an access point."""
@@ -102,8 +102,10 @@ class Pace:
         elif starting and queue.absent and self._rates[-2] == self.rate:
             self._set(2 * self.rate, '')  # The rate has lasted long enough for a queue to show.
         # A robot whose own packets queue learns of that only by its neighbors' backing off.
+        # If it sees no queue at all, one robot's false alarm must not take it below the floor.
         slowest = min((peer.pace for peer in live), default=self._most)
-        if self.rate > (most := slowest + min(slowest / 2, 1)):
+        least = self._floor if queue.length < QUEUE else LEAST_PACE
+        if self.rate > (most := max(slowest + min(slowest / 2, 1), least)):
             self._set(most, NEIGHBOR)
 
     def _cut(self, in_time: bool) -> None:

@@ -15,7 +15,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from statistics import fmean, median
 
-from pcadmm_ros.network.peer import Peer
+from pcadmm_ros.network.peer import Patience, Peer
 
 QUEUE = 0.2
 """Where even the quickest packet of a step waits this long, there is a standing queue."""
@@ -36,6 +36,8 @@ class Queue:
 
     def __init__(self, period: float) -> None:
         self._period = period
+        self._too_late = Patience.at(period).delay / 2 / period
+        """The least wait of a packet that is refused as too late."""
         self._lengths: deque[float] = deque([0.0] * 3, 3 * BLOCK)
         self._usual: deque[float] = deque([0.0], MEMORY)
         """Its lengths outside jams."""
@@ -77,10 +79,10 @@ class Queue:
             self.mean_wait = fmean(mean) / self._period
             grows = self.length > QUEUE and self._grows()
             self.overloaded = grows or (self.length > QUEUE and _lossy(live))
-            # In a long jam all packets are too late, and so no neighbor is live.
             beyond = min(self._lengths[-2], self.length) - JAM
             unusual = grows and beyond > 2 * median(self._usual)
-            self.jammed = beyond > 0 and (unusual or not live or (self.jammed and self.draining))
+            all_late = not live and self.length > self._too_late
+            self.jammed = beyond > 0 and (unusual or all_late or (self.jammed and self.draining))
             if not self.jammed:
                 self._usual.append(self.length)
 

@@ -169,3 +169,10 @@ def test_a_bad_link_is_no_jam(schedule):
     for t in range(3, 9):
         trial.run_until(t)
         assert min(agent.pace.rate for agent in trial.swarm.agents.values()) >= 1
+
+
+def test_a_robot_that_thaws_on_slow_links_sees_no_jam():
+    trial = trial_of(faults.Delay(0.12, start=0.3), faults.Freeze(2, start=0.8, end=2), robots=5)
+    for step in range(20, 30):
+        trial.run_until(step / 10)
+        assert min(agent.pace.rate for agent in trial.swarm.agents.values()) >= 1
