@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from contextlib import suppress
 from xml.etree import ElementTree
 
@@ -124,19 +125,42 @@ def test_a_robot_patrols_until_it_is_told_to_follow(install, pcadmm, probe):
     assert run.stop() == 0
 
 
+def freezes(probe, messages, condition):
+    """Wait for the condition. Tell whether Gazebo sent none of its `messages` for long instead."""
+    count, since = len(messages), time.monotonic()
+
+    def frozen():
+        nonlocal count, since
+        if len(messages) > count:
+            count, since = len(messages), time.monotonic()
+        return time.monotonic() - since > 40
+
+    probe.until(lambda: condition() or frozen(), timeout=400)
+    return not condition()
+
+
 def test_robots_follow_the_walker_through_a_doorway_by_their_lidars(install, pcadmm, probe):
     """`scripts/benchmark gazebo` runs this for two minutes."""
     robots = [f'/robot_{index}' for index in range(3)]
     true = [listen(probe, f'{robot}/ground_truth') for robot in robots]
     wheels, person = listen(probe, '/robot_0/odom'), listen(probe, '/target/odom')
-    run = pcadmm('gazebo', '--json', 'scene:=rooms', 'follow:=true', 'gui:=false', 'duration:=90')
-    probe.until(lambda: person or run.popen.poll() is not None)
 
     def through():
         passed = [any(item.pose.pose.position.x > 0.4 for item in each) for each in true]
         return (len(person) > 150 and sum(passed) >= 2) or run.popen.poll() is not None
 
-    probe.until(through, timeout=400)
+    # On a busy machine, Gazebo's server can hang in its first renders, before any robot drives.
+    words = 'gazebo', '--json', 'scene:=rooms', 'follow:=true', 'gui:=false', 'duration:=90'
+    for retries in (2, 1, 0):
+        run = pcadmm(*words)
+        if not freezes(probe, true[0], through):
+            break
+        assert retries, 'Gazebo froze each time'
+        assert len(person) < 150, 'Gazebo froze in the middle of the run'
+        run.stop()
+        probe.until(lambda: not probe.node.get_publishers_info_by_topic('/robot_0/scan'))
+        for messages in (*true, wheels, person):
+            messages.clear()
     for topic in ('/target/odom', '/target/ground_truth', '/robot_0/ground_truth'):
         ends = probe.node.get_subscriptions_info_by_topic(topic)
         assert {end.node_name for end in ends} <= {'world', 'probe'}
