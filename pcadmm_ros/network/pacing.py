@@ -1,7 +1,8 @@
 """How many packets a robot may send in a step. It backs off while packets queue for the channel.
 
-This is delay-based congestion control. Waits are in periods, and rates in packets a step. The
-constants were chosen on simulated fleets of 4 to 100 robots, with seeds 0 and 1.
+This is delay-based congestion control. Waits are in periods, and rates in packets a step. From
+`TARGET` on, the constants were set by trial on simulated fleets of 3 to 200 robots, with seeds 0
+and 1. `scripts/benchmark crowd` checks them on other seeds, and `radio` on real DDS traffic.
 """
 
 from __future__ import annotations
@@ -15,18 +16,25 @@ from pcadmm_ros.network.peer import Peer
 from pcadmm_ros.network.queueing import BLOCK, JAM, MEMORY, QUEUE, Queue
 
 PLAIN_CHANNEL = 500
-"""How many packets a second, each to three neighbors, fit on 2.4 GHz Wi-Fi with an access point."""
+"""How many packets a second, each to three neighbors, fit on 2.4 GHz Wi-Fi with an access point.
+The model of sim/air.py carries 560 at its default `bit_rate` and `frame_overhead`."""
 LEAST_START = 0.5
 """A start at a lower rate would leave gaps that the neighbors have not been told to expect."""
 TARGET = 0.05
 """A robot that has backed off keeps the mean wait below this, beyond its links' own jitter."""
-SMOOTHING, LEARNING, UNLEARNING = 0.3, 0.05, 0.01
-"""The weight of a step in the running mean of the wait, and in that of the jitter at the floor and
-above it."""
+SMOOTHING = 0.3
+"""The weight of the newest step in the running mean of the wait."""
+LEARNING = 0.05
+"""At the floor, the estimate of the links' jitter moves toward that mean by this share a step."""
+UNLEARNING = 0.01
+"""Above the floor the estimate can only fall, and does so by this share a step."""
 GAIN, CALM = 0.2, 100
-"""The rate's logarithm rises in each calm step, by this much once so many have been counted."""
-EASING, SETBACK = 0.1, 0.2
-"""In a step with too long a wait it falls by the first, and that count loses the second share."""
+"""A step is *calm* if the wait is bearable. The rate's logarithm then rises by GAIN (n / CALM)²,
+where n counts the calm steps, up to CALM."""
+EASING = 0.1
+"""In a step that is not calm, the rate's logarithm falls by this much."""
+SETBACK = 0.2
+"""Such a step also takes this share off the count of calm steps."""
 
 CONGESTED = 'packets queue for the channel'
 NEIGHBOR = 'a neighbor sends fewer'

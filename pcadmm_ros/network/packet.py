@@ -16,7 +16,7 @@ from pcadmm_ros.core.links import Links
 from pcadmm_ros.settings import Settings
 
 UNKNOWN = 1e30  # Stands for a position or a lag that the sender does not know.
-LEAST_PACE = 0.1  # Packets a step.
+LEAST_PACE = 0.1  # Packets a step. At the default period, a robot is still heard every second.
 NO_ONE, RANK = -1, -2  # In place of a robot in an echo. Earlier releases ignore both.
 
 # A float64's top byte shows whether it is below 2¹⁹³ ≈ 1e58, and so neither NaN nor infinite.

@@ -18,8 +18,12 @@ CREEP = 0.01  # The share of a lasting queue that each step takes to be the link
 FIXED = 1_000_000  # The rank of a time that cannot move, such as that of an earlier release.
 ROUND_TRIPS = 3  # That pass before the bounds of a link are believed.
 SESSIONS = 16  # How many new sessions of a robot may be missed, and the next still known as its.
-QUIET = 2.0  # A robot with little to tell may wait this many times as long as its pace says.
-MISSED = 5  # So many packets of such a robot must be lost in a row before it is taken for dead.
+QUIET = 2.0
+"""A robot with little to tell may wait this many times as long as its pace says. Its neighbors rely
+on that, so it is part of the protocol."""
+MISSED = 5
+"""So many packets of such a robot must be lost in a row before it is taken for dead. At 30% loss,
+that happens after one packet in 400."""
 
 
 def longest_gap(pace: float) -> float:

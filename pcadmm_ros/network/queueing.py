@@ -4,8 +4,8 @@ As in LEDBAT (RFC 6817), a packet's *wait* is its one-way delay beyond the least
 had, so the clocks need not agree and a long, steady delay is no queue. A robot sees the waits of
 its neighbors' packets and not those of its own, but on a shared channel they are alike.
 
-Waits are in periods. The constants were chosen on simulated fleets of 4 to 100 robots, with seeds
-0 and 1.
+Waits are in periods. The constants were set by trial, like those of pacing.py. `JAM` and `STILL`
+matter only on very bad links, and have been checked on little but the cases that they were set on.
 """
 
 from __future__ import annotations

@@ -13,15 +13,18 @@ from pcadmm_ros.network.pacing import Pace
 from pcadmm_ros.network.peer import QUIET, Patience, Peer, longest_gap
 from pcadmm_ros.settings import Settings
 
-# The first two were chosen on simulated fleets of 50 and 100 robots, with seeds 0 and 1.
 USUAL_NEWS = 0.3
-"""A robot that learns this many nats in a step sends at just its pace."""
+"""A robot that learns this many nats in a step sends at just its pace. It was chosen among
+0.1, 0.3 and 1 on simulated fleets of 50 and 100 robots, with seed 1."""
 URGENT = 0.5
-"""The shortest time between two packets, as a share of that at the robot's pace."""
+"""The shortest time between two packets, as a share of that at the robot's pace. It mirrors
+`QUIET`, and is not fitted."""
 MOST_NEIGHBORS = 6
-"""A robot with more peers than this most likely shares their process, or is in reach of few."""
+"""The first pace counts on no more neighbors than this, about as many as the default graph has. A
+sender with more peers is most often a whole process, or has every robot as a possible neighbor."""
 SPAN = 0.7
-"""Toward earlier releases, a step's packets are spread over this share of its rounds."""
+"""Toward earlier releases, a step's packets are spread over this share of its rounds, as those
+releases spread their own."""
 GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 """The fractions of its multiples are spread evenly, however many of them are taken."""
 

@@ -17,8 +17,9 @@ SLOW_EPOCHS = 4
 """A robot that sends less than one packet a step runs this many epochs together, since bits then
 take longer to cross the fleet. All of its longer epochs end where the others' do."""
 SPARING, SPARING_HOPS = 3.0, 3.1
-"""Below the first number of packets a step, the time that bits take overstates the distance, so it
-counts as no more than the second. That was chosen on simulated fleets of 50 and 100, seed 1."""
+"""Below SPARING packets a step, the time that bits take overstates the distance, so that counts as
+at most SPARING_HOPS. Of four values tried on simulated fleets of 50 and 100 robots with seed 1,
+this one kept the NEES near 1.5 at little cost in error. SPARING itself is not fitted."""
 
 
 class FleetSize:

@@ -10,7 +10,7 @@ from functools import cache
 
 from pcadmm_ros.network.queueing import RISE
 
-EPISODES, APART = 4, 30  # So many late steps, this many steps apart, keep a robot backed off.
+EPISODES, APART = 4, 30  # The CPU is blamed once so many steps were late, about so far apart.
 LATE = RISE
 """Of a period. A packet waits for a core at both ends, so such waits can look like a queue."""
 
@@ -18,8 +18,8 @@ LATE = RISE
 class CpuWait:
     """How long in each period the calling thread was ready and had no core, as Linux counts it.
 
-    One late step in APART keeps a robot backed off, however short the mean wait is. So this looks
-    at the wait that comes that often.
+    A few late steps can make a robot back off, however short the mean wait is. So this looks at the
+    wait that comes once in APART steps.
     """
 
     def __init__(self, period: float) -> None:
