@@ -123,6 +123,12 @@ def test_a_swarm_among_pillars_heeds_its_scans_and_counts_contacts(pcadmm):
     assert 'blind' not in swarm.stderr
 
 
+def test_a_swarm_with_no_lidars_says_so_once(probe, pcadmm):
+    swarm = pcadmm('swarm', 'robots:=3', 'follow:=true')
+    probe.until(lambda: swarm.stdout.count('3/3 robots up') >= 5 and 'blind' in swarm.stderr)
+    assert swarm.stderr.count('blind') == 1
+
+
 def test_stop_reaches_the_followers_of_ec7f866(probe, pcadmm, tmp_path):
     archive = subprocess.run(['git', 'archive', 'ec7f866'], cwd=ROOT, capture_output=True)
     if archive.returncode:

@@ -7,7 +7,7 @@ import os
 import threading
 import time
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from geometry_msgs.msg import TwistStamped
@@ -47,6 +47,9 @@ def command_type(settings: Settings) -> str:
 class Driver:
     """One robot's motion outputs. cmd_vel does not exist until `follow` is true."""
 
+    _warned_of_blindness: ClassVar[bool] = False
+    """Only simulated robots share a process. All or none have lidars, so one warning serves."""
+
     def __init__(self, node: Node, inputs: Inputs) -> None:
         self._node = node
         self._inputs = inputs
@@ -60,7 +63,7 @@ class Driver:
         self._hold = self._mismatch = ''
         self._kind = command_type(settings)
         self._began, self._looked_at = time.monotonic(), -math.inf
-        self._said_blind = False
+        self._blind = False
         self._now = self._unconfirmed = 0.0
         self._confirmed: Pose | None = None
         self.change(settings)
@@ -158,8 +161,9 @@ class Driver:
         if self._follower.surroundings is None and self._node.count_publishers(topic):
             self._follower.expect_scans()
         settled = self._looked_at - self._began > LOOK_FOR_LIDAR
-        if self._follower.surroundings is None and settled and not self._said_blind:
-            self._said_blind = True
+        self._blind |= self._follower.surroundings is None and settled
+        if self._blind and not Driver._warned_of_blindness:
+            Driver._warned_of_blindness = True
             self._node.get_logger().warning(
                 f'this follower is blind to obstacles, since nothing publishes {topic}; if it has '
                 'a lidar, set scan_topic'
@@ -178,7 +182,7 @@ class Driver:
             )
         if not self._settings.follow:
             return 'follow is false'
-        if self._follower.surroundings is None and not self._said_blind:
+        if self._follower.surroundings is None and not self._blind:
             return 'it is looking for a lidar'
         return ''
 
