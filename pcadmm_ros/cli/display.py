@@ -79,9 +79,12 @@ class LiveView:
 
     def __call__(self, elapsed: float, figures: dict[str, Any]) -> None:
         unit = ' m' if self._call.settings.tracking else ''
+        up = figures['robots_up']
+        # A robot that runs but has not joined the shared frame publishes nothing to count it by.
+        waiting = self._call.settings.localizing and up < self._robots
         parts = [
             f'{elapsed:4.0f} s',
-            f'{figures["robots_up"]}/{self._robots} robots up',
+            f'{up}/{self._robots} robots up{" and answering" * waiting}',
             f'{figures["rate"]:.1f} Hz',
         ]
         for key, label in (('rmse', 'error'), ('disagreement', 'disagreement')):
