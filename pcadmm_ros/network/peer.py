@@ -58,6 +58,11 @@ class Patience:
         silence, delay, offset = max(0.6, 3 * period), max(1.5, 5 * period), max(0.25, period)
         return cls(silence, delay, offset, 1.5 * period, max(0.25, 1.5 * period), period)
 
+    @property
+    def own_delay(self) -> float:
+        """The most of a packet's lag that can be its link's own. The rest is spent in a queue."""
+        return self.delay / 2
+
 
 class Peer:
     """One end of a link: robot `robot` listening to `sender`.
@@ -228,7 +233,7 @@ class Peer:
         if not lags:
             return None
         lag, last = min(lags), self._last_lag
-        least = min(self._least_lag, lag, self._patience.delay / 2)
+        least = min(self._least_lag, lag, self._patience.own_delay)
         self._least_lag, self._last_lag = least + CREEP * (lag - least), lag
         if last == math.inf:
             return None

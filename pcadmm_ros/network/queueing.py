@@ -36,7 +36,8 @@ class Queue:
 
     def __init__(self, period: float) -> None:
         self._period = period
-        self._too_late = Patience.at(period).delay / 2 / period
+        patience = Patience.at(period)
+        self._too_late = (patience.delay - patience.own_delay) / period
         """The least wait of a packet that is refused as too late."""
         self._lengths: deque[float] = deque([0.0] * 3, 3 * BLOCK)
         self._usual: deque[float] = deque([0.0], MEMORY)
