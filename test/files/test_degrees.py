@@ -55,6 +55,46 @@ def test_zeros_are_no_fix_and_unnamed_degrees_are_pointed_out(tmp_path, capsys):
     assert 'if they are in degrees' in capsys.readouterr().err
 
 
+@pytest.mark.parametrize('heading', ['target_x,target_y', 'target_y,target_x'])
+def test_the_datum_tells_which_column_is_the_latitude(heading, tmp_path):
+    path = table(tmp_path / 'a.csv', f't,robot,{heading}', 'a')
+    recording = read_recording(path, load_settings(None, {'datum': rigs.SITE}))
+    np.testing.assert_allclose(places(recording), METERS, atol=0.01)
+
+
+def test_but_names_are_believed_over_a_datum_in_the_wrong_order(tmp_path):
+    path = table(tmp_path / 'a.csv', 't,robot,target_lat,target_lon', 'a')
+    with pytest.raises(InputError, match='check that datum is'):
+        read_recording(path, load_settings(None, {'datum': rigs.SITE[1::-1]}))
+
+
+def test_a_scale_that_leaves_degrees_does_not_make_them_meters(tmp_path, capsys):
+    rows = [f'{t},a,{a * 1e7:.0f},{b * 1e7:.0f}' for t, at in PATH for a, b in [rigs.degrees(at)]]
+    (path := tmp_path / 'a.csv').write_text('\n'.join(['t,robot,target_lat,target_lon', *rows]))
+    stated = {'columns': '{target_x: {scale: 1e-7}, target_y: {scale: 1e-7}}'}
+    read_recording(path, load_settings(None, stated))
+    assert 'if they are in degrees' in capsys.readouterr().err
+    recording = read_recording(path, load_settings(None, stated | {'datum': rigs.SITE}))
+    np.testing.assert_allclose(places(recording), METERS, atol=0.02)
+
+
+def test_robots_in_degrees_are_pointed_out_and_one_at_rest_is_not(tmp_path, capsys):
+    path = table(tmp_path / 'a.csv', 't,robot,range,robot_y,robot_x', 'a', 3)
+    read_recording(path, load_settings(None, {}))
+    assert 'robot_x and robot_y hardly change' in capsys.readouterr().err
+    jitter = np.random.default_rng(0).normal((3, 4), 1e-4, (100, 2))
+    rows = [f'{t / 10},a,3,{x},{y}' for t, (x, y) in enumerate(jitter)]
+    path.write_text('\n'.join(['t,robot,range,robot_x,robot_y', *rows]))
+    read_recording(path, load_settings(None, {}))
+    assert not capsys.readouterr().err
+
+
+def test_degrees_with_a_letter_for_their_sign_are_named(tmp_path):
+    (path := tmp_path / 'b.csv').write_text('t,lat,lon\n0,33.91 S,18.42\n1,33.92 S,18.42\n')
+    with pytest.raises(InputError, match="To read 'lat' as y, write its cells as plain numbers"):
+        read_truth(str(path), path, load_settings(None, {}))
+
+
 def test_a_truth_in_degrees_needs_a_datum(tmp_path):
     bag = write(tmp_path / 'bag', [('/truth', cdr.FIX, rigs.fix(t + 1, at, 1)) for t, at in PATH])
     for source in (str(table(tmp_path / 'b.csv', 't,lat,lon')), '/truth'):

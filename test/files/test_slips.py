@@ -100,6 +100,12 @@ def test_zeros_for_a_hidden_body_are_no_reading_and_are_counted(read, spell):
     assert recording.left_out[f'truth: x and y: {HIDDEN}'] == len(spell)
 
 
+def test_an_offset_does_not_disguise_them(read):
+    content = text('t,x,y,z', hidden(path(), range(40, 60), 1))
+    truth = read.truth(content, truth_columns={'x': {'offset': 10}, 'y': {'offset': -0.3}})
+    assert len(truth.t) == 100
+
+
 def test_a_hidden_robot_has_no_pose_and_one_that_stands_at_the_origin_has(read):
     rows = read.recording(text(COLUMNS, hidden(ROWS, range(102, 182, 4), 2))).rows
     assert np.bincount(rows['robot'][sees_target(rows)]).tolist() == [120, 120, 100, 120]
@@ -147,6 +153,15 @@ def test_both_slips_in_a_bag(tmp_path):
     assert bags.readings(recording)['robot_x'].min() > 1.9
     assert len(read_truth('/truth', bag, load_settings(None, {})).t) == 100
 
+    targets = [bags.pose('/a/position', 1 + t, x, y) for t, x, y, _ in zeros]
+    recording = bags.read(bags.write(tmp_path / 'odometry', targets))
+    assert recording.left_out[f'position: {HIDDEN}'] == 20
+
+    points = [bags.cdr.write_pose_array(1 + t, 'map', [(x, y, 0)]) for t, x, y, _ in zeros]
+    arrays = [('/a/detections', bags.cdr.POSE_ARRAY, data) for data in points]
+    recording = bags.read(bags.write(tmp_path / 'arrays', arrays), targets='many')
+    assert len(bags.readings(recording)) == 100
+
     again = [bags.distance('/a/range', 1 + t, 5) for t in T]
     with pytest.raises(InputError, match='/a/range, by message 121: time starts again'):
         bags.read(bags.write(tmp_path / 'runs', ranges + again), fixed_pose='0,0,0')
@@ -165,6 +180,16 @@ GUESSED = {
     'a tag before the anchor': ('', [[r[0], 7, r[1], r[5]] for r in ROWS], FIXED),
     'a tag before the poses': ('', [[*r[:2], 7, *r[2:4], r[5]] for r in ROWS], {}),
     'an index': ('', counted([[*r[:4], r[5]] for r in ROWS]), {}),
+    'seconds and nanoseconds': (
+        '',
+        [[*divmod(round(r[0] * 1e9), 10**9), r[1], r[5]] for r in ROWS],
+        FIXED,
+    ),
+    'a header is no heading': (
+        'zeit,header.seq,wer,header.stamp,px,py,tof',
+        [[r[0], k, r[1], r[0], *r[2:4], r[5]] for k, r in enumerate(ROWS)],
+        {},
+    ),
     'names that end in x and y': (
         'index,zeit,wer,quality,px,py,dist',
         counted([[*r[:2], 90.5, *r[2:4], r[5]] for r in ROWS]),
@@ -178,8 +203,15 @@ def test_a_guess_takes_no_counter_or_identity_for_a_reading(read, name):
     header, rows, stated = GUESSED[name]
     with pytest.raises(InputError, match='This is a guess') as refusal:
         read.recording(text(header, rows), **stated)
+    assert 'yaw' not in str(refusal.value).partition('guess')[2]
     found = read.recording(text(header, rows), **stated, **pasted(refusal.value))
     assert_same(found, read.recording(text(COLUMNS, ROWS)), ('t', 'robot_x', 'robot_y', 'range'))
+
+
+def test_nor_the_places_of_anchors_for_the_targets(read):
+    with pytest.raises(InputError, match='no column holds readings') as refusal:
+        read.recording(text('t,robot,ax,ay,value', [[*r[:4], r[5]] for r in ROWS]))
+    assert 'guess' not in str(refusal.value)
 
 
 def test_two_unnamed_readings_of_no_robot_are_a_position(read):

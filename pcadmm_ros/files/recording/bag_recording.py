@@ -28,6 +28,7 @@ from pcadmm_ros.messages import cdr
 from pcadmm_ros.messages.gps import read_fix
 from pcadmm_ros.messages.input_topics import AIDS, input_of, others_of
 from pcadmm_ros.messages.inputs import NO_POSE, Inputs, Payload
+from pcadmm_ros.messages.readings import read_readings, write_readings
 from pcadmm_ros.messages.rows import COLUMNS, Row
 from pcadmm_ros.messages.screening import RefusedError
 from pcadmm_ros.messages.tags import TAG
@@ -56,8 +57,11 @@ def read_bag(path: Path, settings: Settings, truth: str | None) -> Recording:
             inputs = Inputs(place, own, frames.lookup, frames.expects, None, others, bag.definition)
             kinds = {name: bag.topics[topic].kind for name, topic in topics[robot].items()}
             for name, topic in topics[robot].items():
-                if name in ('pose', 'position') and kinds[name] != cdr.ODOMETRY:
+                # A robot's own odometry that leaps to the origin has started afresh.
+                if name == 'position' or (name == 'pose' and kinds[name] != cdr.ODOMETRY):
                     held[name] = _without_placeholders(held[name], kinds[name], name, left_out)
+                elif kinds[name] == cdr.POSE_ARRAY and not own.detections_fields:
+                    held[name] = _arrays_without_placeholders(held[name], own.frame, left_out)
                 if name not in AIDS and not (name == 'detections' and own.detections_fields):
                     _check_restarts(path, topic, held[name], own)
             messages = _with_stamps(held, kinds, inputs, left_out)
@@ -116,6 +120,28 @@ def _without_placeholders(
     hidden = set(rows[placeholders(t, x + 1j * y)].tolist())
     left_out += Counter({f'{name}: {HIDDEN}': len(hidden)})
     return [data for row, data in enumerate(messages) if row not in hidden]
+
+
+def _arrays_without_placeholders(
+    messages: list[bytes], shared: str, left_out: Counter[str]
+) -> list[bytes]:
+    """Only the shared frame is judged, since in a sensor's own a zero is never a reading."""
+    found: list[tuple[float, ...]] = []
+    for row, data in enumerate(messages):
+        with suppress(ValueError):
+            t, frame, items = read_readings(data, cdr.POSE_ARRAY)
+            if frame == shared.lstrip('/'):
+                found += [(row, t, *item.values[:2]) for item in items]
+    points = np.reshape(found, (-1, 4))
+    rows, stamps, x, y = points[np.isfinite(points).all(axis=1)].T
+    hidden = rows[placeholders(stamps, x + 1j * y)].astype(int)
+    left_out += Counter({f'detections: {HIDDEN}': len(hidden)})
+    mended = list(messages)
+    for row in set(hidden.tolist()):
+        message = read_readings(messages[row], cdr.POSE_ARRAY)
+        items = [item for item in message.items if any(item.values[:2])]
+        mended[row] = write_readings(message._replace(items=items), cdr.POSE_ARRAY)
+    return mended
 
 
 def _check_restarts(path: Path, topic: str, messages: list[bytes], settings: Settings) -> None:

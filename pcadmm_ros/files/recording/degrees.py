@@ -17,7 +17,10 @@ from pcadmm_ros.tracking.measurements import Recording
 
 LATITUDES, LONGITUDES = {'lat', 'latitude'}, {'lon', 'lng', 'long', 'longitude'}
 NEAR = 0.05  # Degrees. Numbers that mostly lie within this of the datum's own are not meters.
-TINY = 1e-4  # m; no sensor's readings differ so little from one to the next. In degrees it is 10 m.
+TINY = (
+    5e-4  # m; few sensors' readings differ so little from one to the next. In degrees it is 50 m.
+)
+JITTER = 20  # A pose that stays within this many of its own steps is that of a robot at rest.
 Datum = tuple[float, ...]
 
 
@@ -33,7 +36,10 @@ def project(table: Table, prefixes: Sequence[str], datum: Datum | None) -> Datum
     for x, y in ((f'{prefix}x', f'{prefix}y') for prefix in prefixes):
         if x not in columns or y not in columns:
             continue
-        if not (names := _in_degrees(table, x, y, datum)):
+        sources = [next(part[n] for part in table.plan.parts if n in part) for n in (x, y)]
+        if any(source.unit in LENGTH for source in sources):
+            continue
+        if not (names := _in_degrees(table, x, y, sources, datum)):
             _note_if_likely(table, x, y)
             continue
         latitude, longitude = (columns[name] for name in names)
@@ -42,8 +48,9 @@ def project(table: Table, prefixes: Sequence[str], datum: Datum | None) -> Datum
         )
         if not fixed.any():
             raise InputError(
-                f'{table.path}: {x} and {y} hold no valid latitude and longitude; if they are in '
-                'another unit than degrees, give each a unit and a scale'
+                f'{table.path}: {x} and {y} hold no valid longitude and latitude; check their '
+                'order, or if they are in another unit than degrees, give each a unit and a scale, '
+                'as in {unit: deg, scale: 1e-7}'
             )
         if datum is None:
             middle = (np.median(each[fixed][:11]) for each in (latitude, longitude))
@@ -60,11 +67,10 @@ def project(table: Table, prefixes: Sequence[str], datum: Datum | None) -> Datum
     return datum
 
 
-def _in_degrees(table: Table, x: str, y: str, datum: Datum | None) -> tuple[str, str] | None:
+def _in_degrees(
+    table: Table, x: str, y: str, sources: Sequence[Source], datum: Datum | None
+) -> tuple[str, str] | None:
     """Return the columns of the latitude and the longitude, if these two are such."""
-    sources = [next(part[name] for part in table.plan.parts if name in part) for name in (x, y)]
-    if any(source.unit in LENGTH for source in sources):
-        return None
     first, second = (_words(table, source) for source in sources)
     # A scale or an offset with no unit is a user's own way to meters.
     plain = all(source.unit or (source.scale, source.offset) == (1, 0) for source in sources)
@@ -79,8 +85,12 @@ def _in_degrees(table: Table, x: str, y: str, datum: Datum | None) -> tuple[str,
             f'{table.path}: only one of {x} and {y} is in degrees; give both that unit'
         )
     points = _points(table, x, y)
-    if plain and datum and len(points) and abs(complex(*datum[:2])) > 1:
-        return (y, x) if np.median(abs(points - complex(datum[1], datum[0]))) < NEAR else None
+    if datum and len(points) and abs(complex(*datum[:2])) > 1:
+        if np.median(abs(points - complex(datum[1], datum[0]))) < NEAR:
+            return y, x
+        if np.median(abs(points - complex(datum[0], datum[1]))) < NEAR:
+            note(f'{table.path}: {x} is taken for the latitude, as it matches the first of datum')
+            return x, y
     return None
 
 
@@ -97,9 +107,16 @@ def _points(table: Table, x: str, y: str) -> Array:
 
 def _note_if_likely(table: Table, x: str, y: str) -> None:
     points = _points(table, x, y)
-    if x in table.units or len(points) < 20 or not 1 < abs(points[0]) < 200:
+    if len(points) < 20 or not 1 < abs(points[0]) < 200:
         return
     step, reach = np.median(abs(np.diff(points))), abs(points - points[0]).max()
-    if x != 'robot_x' and 0 < step < TINY and reach < NEAR:
+    # One robot may stand still, but a fleet does not stand on one spot.
+    odd = step > 0
+    if x == 'robot_x':
+        odd = reach > JITTER * step or (reach > 0 and np.ptp(table.columns['robot']) > 0)
+    if odd and step < TINY and reach < NEAR:
         degrees = pasteable(table.layout, {name: {'unit': 'deg'} for name in (x, y)})
-        note(f'{table.path}: {x} and {y} hardly change; if they are in degrees, add {degrees}')
+        note(
+            f'{table.path}: {x} and {y} hardly change; if they are in degrees, add {degrees}, '
+            f'with the longitude as {x}, or set datum:=[LATITUDE,LONGITUDE] to a place nearby'
+        )

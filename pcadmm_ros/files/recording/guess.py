@@ -34,8 +34,8 @@ HINTS = {  # Searched for in a name's words, which have spaces around them.
     't': 'time|stamp|clock|epoch|date| (t|ts|ms|millis) ',
     'target': ' (tag|target|object|person|track) ',
     'robot': 'anchor|sensor|robot|cam|beacon|node|station|name|id ',
-    'range': r'rang|dist| [dr]\d* ',
-    'robot_yaw': 'yaw|head|theta|psi',
+    'range': r'rang|dist| ([dr]\d*|tof) ',
+    'robot_yaw': 'yaw|head(?!er)|theta|psi',
     'elevation': 'elev| el ',
     'bearing': 'bear|angle|aoa| az',
     'x': f' {PLACE}x |east| (lon|lng|longitude) ',
@@ -44,6 +44,7 @@ HINTS = {  # Searched for in a name's words, which have spaces around them.
     'counter': ' (i|n|no|nr|idx|index|seq|sequence|row|frame|sample|count|counter|unnamed) ',
     'other': 'rssi|qual|batt|power|snr|status| (vel|acc|gyr|quat|orient|cov|var|std|err)| sd ',
 }
+NANO = TIME['ns']
 UNIX_MS = 1e11  # A larger time shows its unit by its size.
 BY_COUNT = (  # What that many columns with no telling name are likeliest to be.
     (),
@@ -109,11 +110,26 @@ class _Guess:
         clocks = [*self.hinted('t', rising or steps), *(p for p in rising if p not in counters)]
         seconds = [p for p in counters if unnamed or self.header.cells[p]]  # pandas' has no name.
         clocks += [p for p in seconds if not self.hinted('counter', [p])]
+        if (
+            't' not in self.has
+            and (stamp := next(filter(self._starts_stamp, steps), None)) is not None
+        ):
+            self.take('t', [stamp])
+            self.take('nanosec', [stamp + 1])
         if 't' not in self.has and clocks:
             self.take('t', clocks)
             self.framed = unnamed and clocks[0] - 1 in counters
             self._state_time_unit(clocks[0], steps[clocks[0]])
         self.discard(counters)
+
+    def _starts_stamp(self, place: int) -> bool:
+        """Tell whether a column and the next are seconds and nanoseconds, as ROS has them."""
+        if place + 1 not in self.free or not (self.is_whole(place) and self.is_whole(place + 1)):
+            return False
+        ticks, parts = np.diff(self.header.numbers[:, place : place + 2], axis=0).T
+        wraps = parts < -NANO / 10
+        fits = (self.header.values(place + 1) < NANO).all() and (ticks[wraps] == 1).all()
+        return bool(wraps.any() and fits)
 
     def _state_time_unit(self, place: int, steps: Array) -> None:
         """A logger that counts whole ticks, several to a row, counts no seconds."""
@@ -154,6 +170,11 @@ class _Guess:
             # A few whole numbers that one robot flits between are no place of its own.
             pairs = {(row[self.places['robot']], row[guessed['robot_x']]) for row in rows}
             if len(dict(pairs)) < len(pairs) <= len(rows) / 4:
+                return False
+        if 'robot' in self.places and 'target_x' in guessed:
+            # A place that differs between robots, and never for one, is the robot's own.
+            pairs = {(row[self.places['robot']], row[guessed['target_x']]) for row in rows}
+            if 1 < len(dict(pairs)) == len(pairs) <= len(rows) / 4:
                 return False
         return all(self.varies(guessed[name]) for name in ('range', 'bearing') if name in guessed)
 

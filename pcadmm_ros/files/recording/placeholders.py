@@ -22,15 +22,18 @@ def blank_placeholders(table: Table, prefix: str, owners: tuple[str, ...]) -> Ar
     """Empty such cells of the columns `prefix`x and y, count them, and return their rows."""
     columns, x, y = table.columns, f'{prefix}x', f'{prefix}y'
     hidden = np.zeros(len(table.lines), bool)
-    if x not in columns or y not in columns or not ((columns[x] == 0) & (columns[y] == 0)).any():
-        return hidden
-    with np.errstate(invalid='ignore'):
-        t, points = columns['t'], columns[x] + 1j * columns[y]
-    for rows in table.by_owner(np.isfinite(points), owners):
-        hidden[rows] = placeholders(t[rows], points[rows], several=prefix != 'robot_')
+    parts = [part for part in table.plan.parts if x in part and y in part]
+    # The offsets of a mapping have moved the file's zeros.
+    for x0, y0 in {(part[x].offset, part[y].offset) for part in parts}:
+        if not ((columns[x] == x0) & (columns[y] == y0)).any():
+            continue
+        with np.errstate(invalid='ignore'):
+            t, points = columns['t'], columns[x] - x0 + 1j * (columns[y] - y0)
+        for rows in table.by_owner(np.isfinite(points), owners):
+            hidden[rows] |= placeholders(t[rows], points[rows], several=prefix != 'robot_')
     if hidden.any():
         table.left_out[f'{x} and {y}: {HIDDEN}'] += int(hidden.sum())
-        for name in (x, y):
+        for name in {x, y, f'{prefix}z'} & set(columns):
             columns[name] = np.where(hidden, np.nan, columns[name])
     return hidden
 

@@ -177,6 +177,10 @@ def _refusal(header: Header, layout: Layout, problem: str, parts: list[Part]) ->
     text = f'{layout.what} {header.where}: {problem}'
     if not any(header.cells):
         text = f'{layout.what} {header.path} has no header, such as {layout.example}'
+    for place, cell in enumerate(header.cells):
+        name = layout.column(cell)[0]
+        if layout.columns.get(name) and name not in _names(parts) and header.is_text(place):
+            text += f'. To read {shown(cell)} as {name}, write its cells as plain numbers'
     if len(parts) == 1 and (mapping := guess_mapping(header, layout, parts[0])):
         word = pasteable(layout, mapping)
         text += (

@@ -148,8 +148,9 @@ class Rows:
         elif any(map(str.strip, row[width:])) or (header.separator == ' ' and len(row) < width - 1):
             self._damage(
                 line,
-                f'{len(row)} cells where the header has {width}; with decimal commas, separate '
-                'cells with semicolons, and quote a name that holds the separator',
+                f'{len(row)} cells where the header has {width}; name any index column, quote a '
+                'name that holds the separator, and with decimal commas, separate cells with '
+                'semicolons',
             )
             self.left_out['a row with too many or too few cells'] += 1
             return False
