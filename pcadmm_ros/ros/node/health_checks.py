@@ -29,6 +29,8 @@ REMEDIES = {
     'stamped in the future': f'check use_sim_time in the driver, and {ONE_CLOCK}',
     'too late': f'check the stamps and use_sim_time in the driver, and {ONE_CLOCK}',
 }
+TWIN_CHECKS = 3  # A robot looks for a second one of its name in one of so many checks.
+TOPIC_INTERVAL = 10.0  # s between its looks for publishers that it cannot hear.
 OR_NEIGHBOR = ', unless a neighbor says that its computer is busy'
 
 
@@ -159,7 +161,7 @@ class HealthChecks:
         """A second publisher may be the ghost of a killed process, so listen to what it sends."""
         robot = self._robot
         self._checks += 1  # Graph queries are slow, so the robots take turns, every few checks.
-        due = (self._checks + self._row) % (3 + len(self._agent.solver.members) // 10) == 0
+        due = (self._checks + self._row) % round(TWIN_CHECKS * robot.thrift) == 0
         if due and not self._own_topic and robot.node.count_publishers(robot.xz.topic_name) > 1:
             self._own_topic = Mailbox(robot.node, cdr.ARRAY, robot.packet_topic, robot.packet_qos)
         for data in self._own_topic or ():
@@ -191,9 +193,9 @@ class HealthChecks:
         elif isinstance(solver, Tracker) and not (solver.used[self._row] or answer.targets):
             yield from self._track_problems(answer.of(None), 'a target')
         if self._next_topic_check == -math.inf:  # Graph queries are slow, so robots take turns.
-            self._next_topic_check = now + self._row / 5
+            self._next_topic_check = now + self._row
         if now >= self._next_topic_check:
-            self._next_topic_check = now + max(10, len(solver.members) / 5)
+            self._next_topic_check = now + TOPIC_INTERVAL * robot.thrift
             self._wrong_topics = list(robot.subscriptions.problems())
         yield from self._wrong_topics
         if robot.driver:

@@ -74,7 +74,9 @@ class Host(Task):
                 raise KeyboardInterrupt
             shared = self.robots[0].transforms if self.robots else None
             self.robots.append(
-                Robot(loop, settings, index, neighbors[index], shared, self._note_change)
+                Robot(
+                    loop, settings, index, neighbors[index], shared, self._note_change, len(members)
+                )
             )
         self._times = loop.clock.times  # Making the first node may have replaced the clock.
         self._timekeeper = Timekeeper(self.agent, self._times)

@@ -22,9 +22,17 @@ EAGERLY, IDLY = 0.5, (2.0, 20.0)
 
 class InputSubscription:
     def __init__(
-        self, node: Node, name: str, topic: str, kinds: Sequence[str], qos: QoSProfile
+        self,
+        node: Node,
+        name: str,
+        topic: str,
+        kinds: Sequence[str],
+        qos: QoSProfile,
+        thrift: float = 1.0,
     ) -> None:
+        """`thrift` stretches the time between idle looks."""
         self._node = node
+        self._thrift = thrift
         self._topic = topic
         self._kinds = kinds
         self._qos = qos
@@ -56,7 +64,7 @@ class InputSubscription:
             self._look()
             eager = self._is_pose or self._probing or not self._mailboxes
             self._idle = min(1.5 * self._idle, IDLY[1])
-            self._next_look = time.monotonic() + (EAGERLY if eager else self._idle)
+            self._next_look = time.monotonic() + (EAGERLY if eager else self._thrift * self._idle)
         return messages
 
     def _look(self) -> None:

@@ -31,6 +31,9 @@ from pcadmm_ros.tracking.many.lifecycle import MAX_TRACKS
 
 PARTS = 16  # Of a packet with several targets, that a queue allows for.
 UNMEASURED = 1e6  # The variance given for what a track in the plane says nothing of.
+QUERYING_ROBOTS = 10
+"""A process queries the ROS graph no more often than this many robots would. Each query goes
+through every endpoint, so in a swarm their time would grow with the square of its size."""
 
 # Where the entries of the state's covariance go among an Odometry's numbers.
 _POSE_COVARIANCE, _TWIST_COVARIANCE = 7, 49
@@ -59,8 +62,11 @@ class Robot:
         neighbors: Collection[int],
         transforms: Transforms | None,
         on_change: Callable[[], None],
+        in_process: int = 1,
     ) -> None:
-        """The first robot of a process, which is given no `transforms`, hears /tf for all."""
+        """The first of the robots `in_process` is given no `transforms`, and hears /tf for all."""
+        self.thrift = max(1.0, in_process / QUERYING_ROBOTS)
+        """The factor by which this robot stretches the time between its routine graph queries."""
         self.index = index
         self.name = fleet.robots[index]
         self.settings = settings = fleet.for_robot(self.name)
@@ -85,7 +91,7 @@ class Robot:
             self._answer = publisher(node, kind, 'tracks', QoSProfile(depth=2 * MAX_TRACKS))
         else:
             self._answer = publisher(node, kind, topic)
-        self.subscriptions = Subscriptions(node, self.inputs)
+        self.subscriptions = Subscriptions(node, self.inputs, self.thrift)
         self._on_change = on_change
         parameters.expose(node, settings, self._change)
 

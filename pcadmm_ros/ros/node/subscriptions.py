@@ -32,7 +32,8 @@ def is_installed(kind: str) -> bool:
 
 
 class Subscriptions:
-    def __init__(self, node: Node, inputs: Inputs) -> None:
+    def __init__(self, node: Node, inputs: Inputs, thrift: float = 1.0) -> None:
+        """`thrift` is as in `InputSubscription`."""
         self._node = node
         self._inputs = inputs
         settings = inputs.settings
@@ -43,7 +44,7 @@ class Subscriptions:
         if (settings.tracking or settings.topology == 'radio') and not settings.fixed_pose:
             self._types = {'pose': TOPIC_TYPES['pose']} | self._types
         self._subscriptions = {
-            name: InputSubscription(node, name, topic_of(name, settings), usable, qos)
+            name: InputSubscription(node, name, topic_of(name, settings), usable, qos, thrift)
             for name, kinds in self._types.items()
             if (usable := [kind for kind in kinds if is_installed(kind)])
         }
