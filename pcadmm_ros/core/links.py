@@ -80,6 +80,11 @@ class Links:
         return carried
 
 
+def prepare(robots: int, links: int) -> None:
+    """Load what a group with so many ends of links will need, which takes longer than a step."""
+    _summing_matrix(np.zeros(links, int), robots)
+
+
 def _summing_matrix(owner: Array, robots: int) -> Any:
     if robots * len(owner) <= DENSE_UP_TO:
         return (np.arange(robots)[:, None] == owner).astype(float)

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from pcadmm_ros.children import CORES, Child
+from pcadmm_ros.core import links
 from pcadmm_ros.errors import InputError, RunError
 from pcadmm_ros.network.neighborhood import Neighbors
 from pcadmm_ros.ros.arguments import Placement
@@ -76,6 +77,8 @@ class Workers:
         self._news: list[dict[str, Any]] = [{} for _ in parts]
 
     def __enter__(self) -> Workers:
+        for part in self._parts:
+            links.prepare(len(part), sum(len(self._neighbors[robot]) for robot in part))
         gc.freeze()  # Or the collector would write to, and so copy, every shared page.
         try:
             for part in self._parts:
