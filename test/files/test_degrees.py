@@ -1,5 +1,6 @@
 """Latitudes and longitudes in text files, and a NavSatFix as the truth."""
 
+import bags
 import numpy as np
 import pytest
 import rigs
@@ -87,6 +88,15 @@ def test_robots_in_degrees_are_pointed_out_and_one_at_rest_is_not(tmp_path, caps
     path.write_text('\n'.join(['t,robot,range,robot_x,robot_y', *rows]))
     read_recording(path, load_settings(None, {}))
     assert not capsys.readouterr().err
+
+
+def test_degrees_in_a_bags_poses_are_pointed_out(tmp_path, capsys):
+    for name, place in (('meters', lambda at: (at.real, at.imag)), ('degrees', rigs.degrees)):
+        topics = '/a/position', '/truth'
+        poses = [bags.pose(topic, 1 + t, *place(at)) for t, at in PATH for topic in topics]
+        bags.read(bag := bags.write(tmp_path / name, poses))
+        read_truth('/truth', bag, load_settings(None, {}))
+        assert capsys.readouterr().err.count('as a NavSatFix') == 2 * (name == 'degrees')
 
 
 def test_degrees_with_a_letter_for_their_sign_are_named(tmp_path):

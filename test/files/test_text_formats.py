@@ -191,6 +191,7 @@ LOGS = {
     ),
     'rostopic, bare': text('', echoed(lambda t: ros_1(t)[:3])),
     'ros2': text('', echoed(stamp)),
+    'ros2, indexed': text('', [[k, *row] for k, row in enumerate(echoed(stamp))]),
     'plotjuggler': text(
         '__time,' + ','.join(f'/{name}/range/range' for name in ROBOTS),
         [[row[0], *(row[5] if name == row[1] else '' for name in ROBOTS)] for row in ROWS],

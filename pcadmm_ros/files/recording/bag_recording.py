@@ -16,11 +16,13 @@ import numpy as np
 
 from pcadmm_ros.core.arrays import Array
 from pcadmm_ros.core.steps import step_after, step_time
+from pcadmm_ros.errors import note
 from pcadmm_ros.files.recording.bag import Bag, open_bag
 from pcadmm_ros.files.recording.bag_frames import Frames
 from pcadmm_ros.files.recording.bag_storage import TF
 from pcadmm_ros.files.recording.bag_topics import find_inputs, namespaces_of
 from pcadmm_ros.files.recording.clocks import SAMPLE, check_clocks
+from pcadmm_ros.files.recording.degrees import are_like_degrees
 from pcadmm_ros.files.recording.placeholders import HIDDEN, placeholders
 from pcadmm_ros.files.recording.restarts import check_topic
 from pcadmm_ros.files.recording.table import MAX_TIME, UNIX_TIME
@@ -75,7 +77,10 @@ def read_bag(path: Path, settings: Settings, truth: str | None) -> Recording:
         left_out += bag.left_out
     order, t, robots = np.concatenate(stamps).T
     check_clocks(path, fleet, t, robots.astype(int), order, lambda row: str(path))
-    return Recording(fleet.robots, _while_measured(np.concatenate(parts)), left_out, mounted=True)
+    rows = _while_measured(np.concatenate(parts))
+    _note_degrees(f'{path}: the positions of the target', rows['target_x'], rows['target_y'])
+    _note_degrees(f"{path}: the robots' poses", rows['robot_x'], rows['robot_y'], len(parts))
+    return Recording(fleet.robots, rows, left_out, mounted=True)
 
 
 def read_bag_truth(path: Path, topic: str, settings: Settings) -> tuple[Array, Counter[str]]:
@@ -102,7 +107,13 @@ def read_bag_truth(path: Path, topic: str, settings: Settings) -> tuple[Array, C
     true = np.array(rows).reshape(-1, 4)
     t, x, y = true[(abs(true) < MAX_TIME).all(axis=1), :3].T
     check_topic(lambda row: f'{path}, {topic}', t, x + 1j * y)
+    _note_degrees(f'{path}: the positions on {topic}', x, y)
     return true[:, : 1 + settings.dimensions], left_out
+
+
+def _note_degrees(what: str, x: Array, y: Array, robots: int = 0) -> None:
+    if are_like_degrees(x, y, robots):
+        note(f'{what} hardly change; if they are in degrees, record them as a NavSatFix')
 
 
 def _without_placeholders(

@@ -1,4 +1,4 @@
-"""Latitudes and longitudes in a text file, projected as a NavSatFix is."""
+"""Latitudes and longitudes: how to tell them from meters, and their projection in a text file."""
 
 from __future__ import annotations
 
@@ -17,9 +17,7 @@ from pcadmm_ros.tracking.measurements import Recording
 
 LATITUDES, LONGITUDES = {'lat', 'latitude'}, {'lon', 'lng', 'long', 'longitude'}
 NEAR = 0.05  # Degrees. Numbers that mostly lie within this of the datum's own are not meters.
-TINY = (
-    5e-4  # m; few sensors' readings differ so little from one to the next. In degrees it is 50 m.
-)
+TINY = 5e-4  # m; few sensors' readings change so little in a row. In degrees it is 50 m.
 JITTER = 20  # A pose that stays within this many of its own steps is that of a robot at rest.
 Datum = tuple[float, ...]
 
@@ -67,6 +65,17 @@ def project(table: Table, prefixes: Sequence[str], datum: Datum | None) -> Datum
     return datum
 
 
+def are_like_degrees(x: Array, y: Array, robots: int = 0) -> bool:
+    """Tell whether positions change too little for meters. They are of so many `robots`, if any."""
+    points = _points(x, y)
+    if len(points) < 20 or not 1 < abs(points[0]) < 200:
+        return False
+    step, reach = np.median(abs(np.diff(points))), abs(points - points[0]).max()
+    # One robot may stand still, but a fleet does not stand on one spot.
+    moves = reach > JITTER * step or (reach > 0 and robots > 1) if robots else step > 0
+    return bool(moves and step < TINY and reach < NEAR)
+
+
 def _in_degrees(
     table: Table, x: str, y: str, sources: Sequence[Source], datum: Datum | None
 ) -> tuple[str, str] | None:
@@ -84,7 +93,7 @@ def _in_degrees(
         raise InputError(
             f'{table.path}: only one of {x} and {y} is in degrees; give both that unit'
         )
-    points = _points(table, x, y)
+    points = _points(table.columns[x], table.columns[y])
     if datum and len(points) and abs(complex(*datum[:2])) > 1:
         if np.median(abs(points - complex(datum[1], datum[0]))) < NEAR:
             return y, x
@@ -98,23 +107,16 @@ def _words(table: Table, source: Source) -> set[str]:
     return set() if source.place is None else set(words_of(table.cells[source.place]))
 
 
-def _points(table: Table, x: str, y: str) -> Array:
+def _points(x: Array, y: Array) -> Array:
     """Return some that are neither empty nor zero, as x + iy."""
     with np.errstate(invalid='ignore'):
-        points = table.columns[x][:10_000] + 1j * table.columns[y][:10_000]
+        points = x[:10_000] + 1j * y[:10_000]
     return points[np.isfinite(points) & (points != 0)]
 
 
 def _note_if_likely(table: Table, x: str, y: str) -> None:
-    points = _points(table, x, y)
-    if len(points) < 20 or not 1 < abs(points[0]) < 200:
-        return
-    step, reach = np.median(abs(np.diff(points))), abs(points - points[0]).max()
-    # One robot may stand still, but a fleet does not stand on one spot.
-    odd = step > 0
-    if x == 'robot_x':
-        odd = reach > JITTER * step or (reach > 0 and np.ptp(table.columns['robot']) > 0)
-    if odd and step < TINY and reach < NEAR:
+    robots = len(np.unique(table.columns['robot'])) if x == 'robot_x' else 0
+    if are_like_degrees(table.columns[x], table.columns[y], robots):
         degrees = pasteable(table.layout, {name: {'unit': 'deg'} for name in (x, y)})
         note(
             f'{table.path}: {x} and {y} hardly change; if they are in degrees, add {degrees}, '

@@ -79,13 +79,20 @@ def _stamped_zero(header: Header, fields: Part) -> bool:
 
 
 def _bare_echo(header: Header) -> str:
-    for start, prefix in ((ROS_2_HEADER, ''), (ROS_1_HEADER, 'field.')):
+    # An index before ROS 2's header makes it as long as ROS 1's, whose first column is no counter.
+    indexed = len(first := header.values(0)) > 1 and (first[1:] - first[:-1] == 1).all()
+    longer = (['index', *ROS_2_HEADER], '') if indexed else (ROS_1_HEADER, 'field.')
+    for start, prefix in ((ROS_2_HEADER, ''), longer):
         frame = len(start) - 1
         for kind, fields in MESSAGES.items():
             if len(start) + len(fields) != len(header.cells) or len(header.values(frame)):
                 continue
             whole = all(cell.isdecimal() for row in header.rows for cell in row[:frame])
-            if whole and (prefix or (header.values(1) < 1e9).all()) and _fits(header, fields):
+            if (
+                whole
+                and (prefix or (header.values(frame - 1) < 1e9).all())
+                and _fits(header, fields)
+            ):
                 header.cells = [*start, *(prefix + name for name in fields)]
                 return kind
     return ''
