@@ -9,17 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measuring import finish
+from measuring import finish, read
 
 from pcadmm_ros.files.config import load_settings
 from pcadmm_ros.sim.scenery import Scenery
 
 SEEDS = range(100, 105)  # No constant was chosen on these.
 THROUGH = 0.4  # m beyond the middle of the dividing wall, at which a body is in a room.
-
-
-def read(path: Path) -> Any:
-    return np.genfromtxt(path, delimiter=',', names=True, dtype=None, encoding='utf-8')
 
 
 def doorways(path: np.ndarray) -> int:

@@ -123,7 +123,8 @@ def knocks(name: str) -> dict[str, Any]:
 def crowds() -> dict[str, Any]:
     """Ten simulated people, on seeds that no constant was chosen on."""
     runs = [played(*crowd(seed)) for seed in range(100, 104)]
-    return {key: np.mean([run[key] for run in runs]) for key in KEPT}
+    worst = {f'worst_{key}': min(run[key] for run in runs) for key in ('mota', 'idf1')}
+    return {key: np.mean([run[key] for run in runs]) for key in KEPT} | worst
 
 
 def beside_stone_soup(name: str) -> dict[str, Any]:

@@ -10,8 +10,10 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
 
 PCADMM = [sys.executable, '-m', 'pcadmm_ros']
@@ -29,6 +31,11 @@ def finish(*words: object) -> dict[str, Any]:
         raise RuntimeError(f'pcadmm {words} failed; run it alone to see why')
     seconds = time.perf_counter() - began
     return json.loads(output) | {'seconds': seconds, 'megabytes': usage.ru_maxrss / 1024}
+
+
+def read(path: Path) -> Any:
+    """Return a CSV file's rows, with fields named by its header."""
+    return np.genfromtxt(path, delimiter=',', names=True, dtype=None, encoding='utf-8')
 
 
 @contextmanager

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from measuring import finish
+import numpy as np
+from measuring import finish, read
 
 DATA = Path(os.environ.get('PCADMM_DATA', Path(__file__).parents[2] / 'shared' / 'data'))
 MISSING = {'skipped': 'set PCADMM_DATA to the folder of the reference recordings'}
@@ -25,6 +26,24 @@ def scored(name: str, *settings: str, kept: Sequence[str] = KEPT) -> dict[str, A
     return {key: summary[key] for key in kept}
 
 
+def seen_by_two(name: str) -> dict[str, float]:
+    """Score only the steps at which two sensors or more have read throughout the last second."""
+    with tempfile.TemporaryDirectory() as out:
+        scored(name, '--out', out)
+        estimates = read(Path(out, 'estimates.csv'))
+    readings, truth = (read(DATA / name / f'{file}.csv') for file in ('measurements', 'truth'))
+    t, robots = estimates['t'], np.unique(readings['robot'])
+    steady = np.zeros(len(t))
+    for robot in robots:
+        stamps = np.sort(readings['t'][readings['robot'] == robot])
+        fifths = stamps.searchsorted(t[:, None] - np.linspace(1, 0, 6))
+        steady += (np.diff(fifths) > 0).all(axis=1)
+    known = (truth['t'][0] <= t) & (t <= truth['t'][-1])
+    squares = sum((estimates[axis] - np.interp(t, truth['t'], truth[axis])) ** 2 for axis in 'xyz')
+    kept = steady[known] >= 2
+    return {'rmse': float(np.sqrt(squares[known][kept].mean())), 'share': float(kept.mean())}
+
+
 def accuracy() -> dict[str, Any]:
     """Each recording on its own graph and on others, then under loss."""
     if not DATA.is_dir():
@@ -36,6 +55,7 @@ def accuracy() -> dict[str, Any]:
             for topology in ('complete', 'star', 'ring', 'line')
         }
     figures |= {name: scored(name) for name in ('crazyflie', 'drone')}
+    figures['drone, seen by two'] = seen_by_two('drone')
     for loss in (0.3, 0.7):
         runs = [scored('modelled', f'loss:={loss}', f'seed:={seed}') for seed in range(5)]
         figures[f'modelled, loss {loss}'] = {

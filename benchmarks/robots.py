@@ -49,7 +49,7 @@ def wait_until(condition: Callable[[], bool]) -> None:
 
 
 def stretch(fleet: Fleet, hosts: range) -> dict[str, float]:
-    """Return the worst robot's share of steps and RMSE."""
+    """Return the worst robot's share of steps and RMSE, and the median delay of an estimate."""
     since = time.time()
     time.sleep(STRETCH + 0.3)
     lines = [
@@ -58,6 +58,7 @@ def stretch(fleet: Fleet, hosts: range) -> dict[str, float]:
     return {
         'share_of_steps': min(map(len, lines)) / (10 * STRETCH),
         'rmse': max(float(np.sqrt(np.mean([x['error'] ** 2 for x in own]))) for own in lines),
+        'median_delay_ms': float(np.median([1000 * x['delay'] for own in lines for x in own])),
     }
 
 
