@@ -102,3 +102,27 @@ def test_a_robot_in_another_time_is_avoided_where_it_was_last_heard(seconds, pro
     probe.until(lambda: heard(now + seconds, 1.0))
     probe.until(lambda: heard(now, 2.0))  # It has taken up our time.
     assert not len(presence.near(0, here, now + 11))
+
+
+SLOW_TO_SENSE = """
+import sys, time
+from pcadmm_ros.cli.main import main
+from pcadmm_ros.ros.node.robot import Robot
+read = Robot.read_inputs
+Robot.read_inputs = lambda *given: (time.sleep(0.04), read(*given))
+sys.exit(main())
+"""
+
+
+def test_a_robot_that_is_held_up_within_a_step_leaves_the_time_alone(start, pcadmm, probe):
+    """With the delay one way, packets that seemed early the other way would prove an offset."""
+    from diagnostic_msgs.msg import DiagnosticArray
+
+    reports = probe.listen(DiagnosticArray, '/diagnostics')
+    fleet = 'robots:=2', 'topology:=line'
+    start(sys.executable, '-c', SLOW_TO_SENSE, 'robot', 'robot_0', *fleet)
+    pcadmm('robot', 'robot_1', *fleet, 'delay:=0.02')
+    probe.until(lambda: report(reports, 'robot_0')['hears'])
+    reports.clear()
+    probe.until(lambda: len(reports) > 8 and report(reports, 'robot_0')['said'])
+    assert float(report(reports, 'robot_0')['own_clock']) == 0

@@ -24,6 +24,7 @@ class Clock:
     def __init__(self) -> None:
         self.times = Times()
         """Each call of `now` brings it up to date."""
+        self._read_at = time.clock_gettime(UPTIME)
 
     def now(self) -> float | None:
         """Return None while there is no time to be had."""
@@ -31,7 +32,12 @@ class Clock:
             before, now, after = time.clock_gettime(UPTIME), time.time(), time.clock_gettime(UPTIME)
             if after - before < LEAST_STEP / 4:  # A pause between them would look like a step.
                 self.times.read(now, after)
+                self._read_at = before
                 return now
+
+    def since_reading(self) -> float:
+        """Return by how much the last result of `now` is out of date."""
+        return time.clock_gettime(UPTIME) - self._read_at
 
     def trouble(self) -> str:
         """Say why time stands still, if it does."""
@@ -68,6 +74,9 @@ class SimulatedClock(Clock):
         progress = self._tick - self._first_tick + wall - self._ticked_at
         self._progress = min(max(self._progress, progress), 0.99 * self._period)
         return step_time(step, self._period) + self._progress
+
+    def since_reading(self) -> float:
+        return 0.0  # The simulator may have stood still.
 
     def trouble(self) -> str:
         if time.monotonic() - self._ticked_at < max(PATIENCE, 2 * self._period):

@@ -80,7 +80,9 @@ class Host(Task):
             )
         self._times = loop.clock.times  # Making the first node may have replaced the clock.
         self._timekeeper = Timekeeper(self.agent, self._times)
-        self._transport = Transport(self.agent, self.robots, loop.placement)
+        self._transport = Transport(
+            self.agent, self.robots, loop.placement, loop.clock.since_reading
+        )
         self._localizing: Localizing | None = None
         if settings.localizing:
             self._localizing = Localizing(

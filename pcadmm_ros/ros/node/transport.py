@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import cycle, islice
 from typing import Any
 
@@ -20,7 +20,15 @@ from pcadmm_ros.ros.node.topics import Mailbox, freshest
 
 
 class Transport:
-    def __init__(self, agent: Agent[Any], robots: Sequence[Robot], placement: Placement) -> None:
+    def __init__(
+        self,
+        agent: Agent[Any],
+        robots: Sequence[Robot],
+        placement: Placement,
+        elapsed: Callable[[], float] = lambda: 0.0,
+    ) -> None:
+        """`elapsed` gives the seconds that have passed since the `now` of the present call."""
+        self._elapsed = elapsed
         settings = agent.settings
         self._placement = placement
         self._agent = agent
@@ -131,16 +139,22 @@ class Transport:
                     own += [Mailbox(robot.node, cdr.ARRAY, topic, freshest(1)) for robot in others]
 
     def _take(self, now: float, everything: bool) -> None:
+        """Date each packet after it is taken.
+
+        On a busy computer it may have been sent since `now`. It would then seem to have arrived
+        before it left, which the `Timekeeper` takes as proof that its sender's time is ahead.
+        """
         accept = self._channel.send if self._channel else self._agent.deliver
         turn = math.inf if everything else self._agent.turn
         patient = not everything and self._in_step() and now < self._agent.wake_at
         for peer, own in self._mailboxes.items():
             budget = self._depth
             while budget and peer.newest < turn and (data := own[0].take()) is not None:
-                accept(peer, cdr.read_array(data), now)
+                accept(peer, cdr.read_array(data), now + self._elapsed())
                 budget -= 1
             if patient and peer.live and peer.newest < turn:
                 break  # The round must wait for this one anyway.
         if self._channel:
+            now += self._elapsed()
             for peer, data in self._channel.arrivals(now):
                 self._agent.deliver(peer, data, now)
