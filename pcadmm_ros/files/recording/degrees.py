@@ -19,6 +19,7 @@ LATITUDES, LONGITUDES = {'lat', 'latitude'}, {'lon', 'lng', 'long', 'longitude'}
 NEAR = 0.05  # Degrees. Numbers that mostly lie within this of the datum's own are not meters.
 TINY = 5e-4  # m; few sensors' readings change so little in a row. In degrees it is 50 m.
 JITTER = 20  # A pose that stays within this many of its own steps is that of a robot at rest.
+# These three are round numbers, set on generated logs with this slip and checked on no others.
 Datum = tuple[float, ...]
 
 
@@ -72,7 +73,7 @@ def are_like_degrees(x: Array, y: Array, robots: int = 0) -> bool:
         return False
     step, reach = np.median(abs(np.diff(points))), abs(points - points[0]).max()
     # One robot may stand still, but a fleet does not stand on one spot.
-    moves = reach > JITTER * step or (reach > 0 and robots > 1) if robots else step > 0
+    moves = (reach > JITTER * step or (reach > 0 and robots > 1)) if robots else step > 0
     return bool(moves and step < TINY and reach < NEAR)
 
 
@@ -115,7 +116,9 @@ def _points(x: Array, y: Array) -> Array:
 
 
 def _note_if_likely(table: Table, x: str, y: str) -> None:
-    robots = len(np.unique(table.columns['robot'])) if x == 'robot_x' else 0
+    robots = 0
+    if x == 'robot_x':  # Only whether there are several matters, and counting would sort all rows.
+        robots = 1 + int((table.columns['robot'] != table.columns['robot'][:1]).any())
     if are_like_degrees(table.columns[x], table.columns[y], robots):
         degrees = pasteable(table.layout, {name: {'unit': 'deg'} for name in (x, y)})
         note(

@@ -33,7 +33,8 @@ PARTS = 16  # Of a packet with several targets, that a queue allows for.
 UNMEASURED = 1e6  # The variance given for what a track in the plane says nothing of.
 QUERYING_ROBOTS = 10
 """A process queries the ROS graph no more often than this many robots would. Each query goes
-through every endpoint, so in a swarm their time would grow with the square of its size."""
+through every endpoint, so in a swarm their time would grow with the square of its size. It is a
+round number, and is not fitted."""
 
 # Where the entries of the state's covariance go among an Odometry's numbers.
 _POSE_COVARIANCE, _TWIST_COVARIANCE = 7, 49
